@@ -1,0 +1,1 @@
+"""Count models without R: likelihood, Newton's method and posterior sampling."""
