@@ -1,0 +1,1 @@
+"""Model descriptions and results. Nothing here knows an engine."""

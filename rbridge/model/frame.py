@@ -1,0 +1,137 @@
+"""Turns a user's table into the columns that a model needs, the same for both engines."""
+
+import difflib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from rbridge.errors import InputError
+from rbridge.model.expression import number_text
+
+
+@dataclass(frozen=True)
+class ModelFrame:
+    """The complete rows of a model's columns.
+
+    Each column is float64, bool, or a categorical of strings with no unused level.
+    """
+
+    data: pd.DataFrame
+    kept: NDArray[np.bool_]
+    """Which rows of the user's table these are."""
+
+    @property
+    def n_dropped(self) -> int:
+        """How many rows had a missing value."""
+        return len(self.kept) - len(self.data)
+
+
+def as_pandas(data: object) -> pd.DataFrame:
+    """Accept a pandas frame or anything with the Arrow stream interface."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if hasattr(data, "__arrow_c_stream__"):
+        import pyarrow as pa
+
+        frame: pd.DataFrame = pa.table(data).to_pandas(date_as_object=False)
+        return frame
+    raise InputError(
+        f"data must be a pandas frame, a pyarrow table or a polars frame, not {type(data).__name__}."
+    )
+
+
+def model_frame(data: object, columns: Sequence[str]) -> ModelFrame:
+    """Take the named columns, give each its meaning in R, and leave out incomplete rows."""
+    table = as_pandas(data)
+    converted = {name: _convert(_column(table, name)) for name in columns}
+    kept = np.ones(len(table), dtype=np.bool_)
+    for values in converted.values():
+        kept &= ~pd.isna(values)
+    complete = {name: _complete(name, values, kept) for name, values in converted.items()}
+    return ModelFrame(pd.DataFrame(complete, index=pd.RangeIndex(kept.sum()), copy=False), kept)
+
+
+def conform(data: object, fitted: pd.DataFrame, columns: Sequence[str]) -> ModelFrame:
+    """Prepare new rows for prediction: factors take the levels of the fitted data."""
+    frame = model_frame(data, columns)
+    for name in columns:
+        old, new = fitted[name], frame.data[name]
+        if isinstance(old.dtype, pd.CategoricalDtype):
+            labels = _as_factor(new)
+            unknown = labels.categories.difference(old.cat.categories)
+            if len(unknown):
+                raise InputError(
+                    f"Column {name!r} has levels that the fit never saw: {list(unknown[:5])}. "
+                    "Predict at levels of the fitted data."
+                )
+            frame.data[name] = labels.set_categories(old.cat.categories, ordered=old.cat.ordered)
+        elif len(new) and old.dtype != new.dtype:
+            raise InputError(
+                f"Column {name!r} was {old.dtype} in the fit but is {new.dtype} here. Convert it."
+            )
+    return frame
+
+
+Values = pd.Categorical | NDArray[np.float64] | pd.arrays.BooleanArray
+
+
+def _column(table: pd.DataFrame, name: str) -> "pd.Series[float]":
+    if name not in table.columns:
+        near = difflib.get_close_matches(name, map(str, table.columns), cutoff=0.5)
+        hint = f"Did you mean {near}?" if near else f"The columns are {list(table.columns[:20])}."
+        raise InputError(f"The data have no column {name!r}. {hint}")
+    column = table[name]
+    if isinstance(column, pd.DataFrame):
+        raise InputError(f"The data have several columns called {name!r}. Rename them.")
+    return column
+
+
+def _convert(column: "pd.Series[float]") -> Values:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return _as_factor(column)
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    if kind == "boolean":
+        return pd.array(column, dtype="boolean")
+    if kind in ("integer", "floating", "mixed-integer-float", "decimal", "empty"):
+        return column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    if kind in ("date", "datetime", "datetime64"):
+        # Days since 1970, as R's Date counts them.
+        since = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")
+        return (since / pd.Timedelta(days=1)).to_numpy(dtype=np.float64, na_value=np.nan)
+    if kind == "string":
+        return _as_factor(column)
+    raise InputError(
+        f"Column {column.name!r} holds {kind} values. Make it all numbers, text or dates."
+    )
+
+
+def _as_factor(column: "pd.Series[float]") -> pd.Categorical:
+    """Keep a categorical's order; sort other levels by value, text by code point."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        codes, levels = pd.factorize(column.to_numpy(dtype=object, na_value=None), sort=True)
+        return pd.Categorical.from_codes(codes, pd.Index([_label(level) for level in levels]))
+    values = pd.Categorical(column)
+    return values.rename_categories([_label(level) for level in values.categories])
+
+
+def _label(level: object) -> str:
+    if isinstance(level, bool | np.bool_):
+        return "TRUE" if level else "FALSE"
+    if isinstance(level, float | np.floating):
+        return str(int(level)) if float(level).is_integer() else number_text(float(level))
+    return str(level)
+
+
+def _complete(name: str, values: Values, kept: NDArray[np.bool_]) -> object:
+    rows = values if kept.all() else values[kept]
+    if isinstance(rows, pd.Categorical):
+        return rows.remove_unused_categories()
+    if isinstance(rows, pd.arrays.BooleanArray):
+        return rows.to_numpy(dtype=np.bool_)
+    if np.isinf(rows).any():
+        where = np.flatnonzero(kept)[np.isinf(rows)][:5].tolist()
+        raise InputError(f"Column {name!r} is infinite at positions {where}. Correct those rows.")
+    return rows

@@ -1,0 +1,1 @@
+"""The same fits without R."""
