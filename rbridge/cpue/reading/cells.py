@@ -1,0 +1,74 @@
+"""One column as it was stored, before it is given a type."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from rbridge.cpue.reading.names import first_rows, quoted
+from rbridge.errors import InputError
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+TEXT = pd.StringDtype("pyarrow")
+MISSING = ("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "\\N", "-", ".")
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A column's values, with what a message needs to point at one of them."""
+
+    name: str
+    values: pd.Series
+    rows: Integers
+    missing: tuple[str, ...] = ()
+
+    def text(self) -> pd.Series:
+        """Trimmed text, in which every mark for a missing value is the empty string."""
+        text = as_text(self.values)
+        return text.mask(text.isin(MISSING + self.missing), "")
+
+    def error(self, bad: ArrayLike, problem: str, remedy: str) -> InputError:
+        """An error that shows the first bad value and names the first bad rows."""
+        where = np.flatnonzero(bad)
+        value = as_text(self.values.iloc[where[:1]]).iloc[0]
+        example = f", such as {quoted(value)}" if value else ""
+        return InputError(
+            f"Column {self.name!r} has {problem}{example} ({first_rows(self.rows[where])}). "
+            f"{remedy}"
+        )
+
+
+def as_text(values: pd.Series) -> pd.Series:
+    """Values of any type as trimmed text; a stored 3.0 is "3" and a gap is ""."""
+    if isinstance(values.dtype, pd.StringDtype):
+        return values.astype(TEXT).fillna("").str.strip()
+    try:
+        codes, distinct = pd.factorize(values)
+    except (TypeError, NotImplementedError):  # lists and the like
+        codes, distinct = pd.factorize(values.astype(object).map(str))
+    spelled = pd.array([*map(_spell, distinct), ""], dtype=TEXT)
+    return pd.Series(spelled.take(codes), index=values.index)
+
+
+def _spell(value: object) -> str:
+    if isinstance(value, bool | np.bool_):
+        return str(value).upper()
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace").strip()
+    return str(value).strip()
+
+
+def matching(text: pd.Series, pattern: str) -> Mask:
+    """Which cells match the pattern from end to end."""
+    return text.str.fullmatch(f"(?:{pattern})").to_numpy(dtype=bool)
+
+
+def filled(text: pd.Series) -> Mask:
+    """Which cells are not empty."""
+    return (text != "").to_numpy(dtype=bool)
