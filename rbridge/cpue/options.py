@@ -1,0 +1,91 @@
+"""The choices of one standardisation, checked before any work is done."""
+
+from dataclasses import dataclass
+from numbers import Integral
+
+from rbridge.errors import InputError
+
+COUNT_FAMILIES = ("poisson", "nb", "zinb")
+DELTA_FAMILIES = ("delta-lognormal", "delta-gamma")
+FAMILIES = ("tw", "tweedie", "lognormal", "gamma", "gaussian", *DELTA_FAMILIES, *COUNT_FAMILIES)
+PUBLISHED_POWER = 1.3
+
+_CHOICES = {
+    "targeting": ("dpc", "cluster", "subset", "none"),
+    "root": (4, 2),
+    "basis": ("tp", "cr"),
+    "family": FAMILIES,
+    "effort_as": ("offset", "covariate"),
+    "scale": ("geometric", "arithmetic"),
+    "engine": ("auto", "r", "native", "both"),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of ``standardize``, which documents them."""
+
+    target: tuple[str, ...] = ()
+    factor: tuple[str, ...] = ()
+    smooth: tuple[str, ...] = ()
+    linear: tuple[str, ...] = ()
+    random: tuple[str, ...] = ()
+    targeting: str = "dpc"
+    pcs: str | int = "kaiser"
+    root: int = 4
+    k: int = 6
+    basis: str = "tp"
+    clusters: int | None = None
+    family: str = "tw"
+    power: float | None = None
+    effort_as: str = "offset"
+    scale: str = "geometric"
+    engine: str = "auto"
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise InputError(
+                    f"--{name.replace('_', '-')} cannot be {getattr(self, name)!r}. "
+                    f"Choose from {', '.join(map(str, choices))}."
+                )
+        self._check_numbers()
+        self._check_combinations()
+
+    def _check_numbers(self) -> None:
+        if self.pcs not in ("kaiser", "scree") and not (is_whole(self.pcs) and int(self.pcs) > 0):
+            raise InputError(
+                f"--pcs cannot be {self.pcs!r}. Give kaiser, scree or a number from 1 up; "
+                "for a model without PCs use --targeting none."
+            )
+        check_whole("k", self.k, 3)
+        check_whole("seed", self.seed, 0)
+        if self.clusters is not None:
+            check_whole("clusters", self.clusters, 2)
+
+    def _check_combinations(self) -> None:
+        if self.power is not None and self.family != "tweedie":
+            raise InputError("--power fixes the Tweedie power. Add --family tweedie, or drop it.")
+        if self.power is not None and not 1 < self.power < 2:
+            raise InputError(f"--power must lie between 1 and 2, not at {self.power}.")
+        if self.clusters is not None and self.targeting != "cluster":
+            raise InputError("--clusters needs --targeting cluster. Add that, or drop it.")
+        if self.effort_as == "covariate" and self.family not in COUNT_FAMILIES:
+            raise InputError(
+                f"--family {self.family} models catch per effort. --effort-as covariate needs "
+                "--family poisson, nb or zinb."
+            )
+
+
+def is_whole(value: object) -> bool:
+    """Whether a value is an integer, and not a boolean."""
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def check_whole(option: str, value: int, least: int) -> None:
+    """Refuse anything but a whole number from ``least`` to R's largest integer."""
+    if not (is_whole(value) and least <= value < 2**31):
+        raise InputError(
+            f"--{option} must be a whole number from {least} to {2**31 - 1}, not {value!r}."
+        )
