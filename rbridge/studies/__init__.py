@@ -1,0 +1,1 @@
+"""Operating models, the study runner, and verdicts on published numbers."""
