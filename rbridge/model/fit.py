@@ -93,6 +93,8 @@ class Fit:
     fitted: Array
     prior_weights: Array
     n_dropped: int
+    family_parameters: tuple[float, ...] = ()
+    """What a family such as ocat, scat or ziP estimates, as its ``getTheta(TRUE)`` gives it."""
     _spec: ModelSpec
     _terms: tuple[Term, ...]
     _data: pd.DataFrame

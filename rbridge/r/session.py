@@ -1,0 +1,109 @@
+"""One R session per process: started on first use, used by one thread at a time."""
+
+import functools
+import logging
+import os
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rbridge.errors import EngineError, FitError, InputError
+from rbridge.r import remedies
+
+if TYPE_CHECKING:
+    from rbridge.r.embedded import Interpreter
+
+_LOCK = threading.RLock()
+if hasattr(os, "register_at_fork"):  # a user's fork must not copy R in the middle of a call
+    os.register_at_fork(
+        before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release
+    )
+
+
+@dataclass(frozen=True)
+class Reply:
+    """What an R function returned, and the text of its warnings."""
+
+    value: Any
+    warnings: tuple[str, ...]
+
+
+def call(script: str, function: str, /, **arguments: Any) -> Reply:
+    """Call a function of r_scripts/SCRIPT.R. An error in R is raised as a FitError."""
+    with _LOCK:
+        outcome = _interpreter().call(script_path(f"{script}.R"), function, arguments)
+    if "input_error" in outcome:
+        raise InputError(outcome["input_error"][0])
+    if "error" in outcome:
+        raise FitError(f"R stopped: {outcome['error'][0].strip()}")
+    return Reply(outcome["value"], tuple(text.strip() for text in outcome["warnings"]))
+
+
+def available() -> bool:
+    """Whether R really starts, with mgcv."""
+    try:
+        require()
+    except EngineError:
+        return False
+    return True
+
+
+def require(*packages: str) -> None:
+    """Start R and load these packages, or raise an EngineError that gives the remedy."""
+    versions(*packages)
+
+
+def versions(*packages: str) -> dict[str, str]:
+    """The versions of R, mgcv and the named packages."""
+    return {"R": _r_version()} | {name: _load(name) for name in ("mgcv", *packages)}
+
+
+def script_path(name: str) -> Path:
+    """A file of r_scripts/, which is inside an installed package and beside a checked-out one."""
+    package = Path(__file__).resolve().parents[1]
+    installed = package / "r_scripts"
+    return (installed if installed.is_dir() else package.parent / "r_scripts") / name
+
+
+@functools.cache
+def _r_version() -> str:
+    return str(call("bridge", "r_version").value[0])
+
+
+@functools.cache
+def _load(package: str) -> str:
+    try:
+        return str(call("bridge", "load_package", package=package).value[0])
+    except FitError as error:
+        raise EngineError(_missing_package(package, str(error))) from None
+
+
+def _missing_package(package: str, cause: str) -> str:
+    remedy = remedies.install_package(package)
+    return f"R cannot load the package {package} ({cause}). Install it: {remedy}"
+
+
+def _interpreter() -> "Interpreter":
+    started = _start()
+    if isinstance(started, str):
+        raise EngineError(started)
+    return started
+
+
+@functools.cache
+def _start() -> "Interpreter | str":
+    """The interpreter, or why there is none: R cannot be started twice in one process."""
+    logger = logging.getLogger("rpy2")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        from rbridge.r.embedded import Interpreter
+
+        interpreter = Interpreter(script_path("bridge.R"))
+    except Exception as error:  # rpy2 fails in many ways, from ImportError to cffi's own
+        return remedies.why_r_failed(error)
+    finally:
+        logger.setLevel(level)
+    outcome = interpreter.call(script_path("bridge.R"), "attach_mgcv", {})
+    return _missing_package("mgcv", outcome["error"][0]) if "error" in outcome else interpreter
