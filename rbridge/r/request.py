@@ -1,4 +1,4 @@
-"""A model as it is sent to R. mgcv cannot take awkward column names, so they travel under aliases."""
+"""A model as it is sent to R. Awkward column names, which mgcv cannot take, get aliases."""
 
 import re
 from collections.abc import Mapping

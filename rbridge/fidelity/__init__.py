@@ -1,0 +1,1 @@
+"""Fits a model on both engines and measures the difference."""
