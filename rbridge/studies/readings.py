@@ -36,7 +36,7 @@ CATCHABILITY: Table = {
 }
 ABUNDANT = ("KOB", "GLBK", "HAKE", "CRPN")
 
-# The earlier operating model's Table 2, as printed: four capture probabilities, four catchabilities.
+# The earlier operating model's Table 2, as printed: capture probabilities, then catchabilities.
 LOGNORMAL: Table = {
     "KOB": (0.9, 0.3, 0.0, 0.0, 0.7, 0.3, 0.0, 0.0),
     "GLBK": (0.7, 0.1, 0.0, 0.1, 1.0, 0.2, 0.0, 0.1),
