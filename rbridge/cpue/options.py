@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from rbridge.errors import InputError
+from rbridge.model.counts import Bayes
 
 COUNT_FAMILIES = ("poisson", "nb", "zinb")
 DELTA_FAMILIES = ("delta-lognormal", "delta-gamma")
@@ -39,9 +40,17 @@ class Options:
     family: str = "tw"
     power: float | None = None
     effort_as: str = "offset"
+    zero_factor: tuple[str, ...] = ()
+    zero_linear: tuple[str, ...] = ()
+    bayes: Bayes | None = None
     scale: str = "geometric"
     engine: str = "auto"
     seed: int = 1
+
+    @property
+    def is_regression(self) -> bool:
+        """Whether ``gam`` fits the model. It does all but zero-inflated and Bayesian ones."""
+        return self.family != "zinb" and self.bayes is None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -52,6 +61,7 @@ class Options:
                 )
         self._check_numbers()
         self._check_combinations()
+        self._check_counts()
 
     def _check_numbers(self) -> None:
         if self.pcs not in ("kaiser", "scree") and not (is_whole(self.pcs) and int(self.pcs) > 0):
@@ -71,6 +81,14 @@ class Options:
             raise InputError(f"--power must lie between 1 and 2, not at {self.power}.")
         if self.clusters is not None and self.targeting != "cluster":
             raise InputError("--clusters needs --targeting cluster. Add that, or drop it.")
+
+    def _check_counts(self) -> None:
+        if self.bayes is not None and self.family not in COUNT_FAMILIES:
+            raise InputError(
+                f"--bayes fits counts, not --family {self.family}. Use poisson, nb or zinb."
+            )
+        if (self.zero_factor or self.zero_linear) and self.family != "zinb":
+            raise InputError("--zero-factor and --zero-linear need --family zinb.")
         if self.effort_as == "covariate" and self.family not in COUNT_FAMILIES:
             raise InputError(
                 f"--family {self.family} models catch per effort. --effort-as covariate needs "

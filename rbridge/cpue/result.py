@@ -16,8 +16,9 @@ from rbridge.errors import InputError, RBridgeError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from rbridge.cpue.counts.result import CountFit
     from rbridge.cpue.logbook import Logbook
-    from rbridge.fidelity.compare import Comparison
+    from rbridge.fidelity.quantity import Comparison
     from rbridge.model.fit import Fit
 
 INDEX_COLUMNS = ["species", "year", "n", "nominal", "index", "se_log", "lower", "upper"]
@@ -27,7 +28,7 @@ INDEX_COLUMNS = ["species", "year", "n", "nominal", "index", "se_log", "lower", 
 class Design:
     """What the models of all species share. Frames are indexed by position in the logbook.
 
-    ``data`` has a column for each term (``year`` is categorical) and ``effort``.
+    ``data`` has a column for each term (``year`` is categorical), and ``effort`` if it was given.
     ``pcs`` is the number that the rule keeps. ``dropped`` gives the reason for each record
     that is in the logbook but not here.
     """
@@ -36,6 +37,7 @@ class Design:
     data: pd.DataFrame
     catch: pd.DataFrame
     terms: tuple[Term, ...]
+    zero_terms: tuple[Term, ...]
     pca: CatchPCA | None
     pcs: int
     dropped: pd.Series[str]
@@ -79,7 +81,7 @@ class SpeciesResult:
     dropped: pd.Series[str]
     subset: Subset | None = None
     comparison: Comparison | None = None
-    counts: Any = None
+    counts: CountFit | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

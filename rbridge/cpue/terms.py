@@ -49,6 +49,8 @@ class Term:
 
 
 YEAR = Term("year", "year", "year")
+LOG_EFFORT = Term("log effort", "log_effort", "linear")
+CLUSTER = Term("cluster", "cluster", "factor", targeting=True)
 
 
 def safe_name(label: str, taken: Collection[str]) -> str:
