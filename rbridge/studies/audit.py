@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from rbridge.fidelity.compare import AIC, EDF, FITTED, POWER
 from rbridge.studies.design import Design, Model
 from rbridge.studies.replicate import Replicate, Row, Sample
 
@@ -19,7 +20,7 @@ AGREES, BETTER, WORSE, DISAGREES = "agrees", "better optimum", "worse optimum", 
 PASSING = (AGREES, BETTER)
 
 # The index is compared as a ratio, the others as differences.
-TOLERANCES = {"index": 1e-4, "edf": 0.01, "aic": 0.05, "power": 1e-4}
+TOLERANCES = {"index": FITTED, "edf": EDF, "aic": AIC, "power": POWER}
 GCV_INDEX_TOLERANCE = 1e-3
 
 SCHEMA = pa.schema(
@@ -85,7 +86,7 @@ def run_case(case: Case) -> pa.Table:
 
 
 def judge(case: Case, mgcv: Row, refit: Callable[[Sequence[float]], Row]) -> Row:
-    """Compare the native fit with mgcv's; `refit` gives mgcv's fit at other smoothing parameters."""
+    """Compare the native fit with mgcv's. `refit` runs mgcv at given smoothing parameters."""
     native = case.native
     if native["error"] or mgcv["error"]:
         verdict = AGREES if native["error"] and mgcv["error"] else DISAGREES
