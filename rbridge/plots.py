@@ -1,0 +1,140 @@
+"""Every figure of the report, as a function that returns a matplotlib figure.
+
+``species`` may be left out if the result has only one. Functions of one species also take the
+``Diagnostics`` of ``rbridge.diagnose`` in place of a result, and then share its refits.
+"""
+
+from matplotlib.figure import Figure
+
+from rbridge.cpue.diagnostics.alternatives import estimates, name_pcs
+from rbridge.cpue.diagnostics.composition import yearly_composition
+from rbridge.cpue.diagnostics.effects import Effect
+from rbridge.cpue.diagnostics.species import Diagnostics, diagnose
+from rbridge.cpue.pca import CatchPCA
+from rbridge.cpue.reading.names import find_name
+from rbridge.cpue.result import Standardization
+from rbridge.errors import InputError
+from rbridge.report.figures import indices, targeting, terms
+from rbridge.report.figures import residuals as fit
+
+__all__ = [
+    "biplot",
+    "cdi",
+    "composition",
+    "index",
+    "influence",
+    "loadings",
+    "pc_sensitivity",
+    "residuals",
+    "scree",
+    "smooths",
+    "steps",
+    "zeros",
+]
+
+_Source = Standardization | Diagnostics
+
+
+def index(result: _Source, species: str | None = None, *, untargeted: bool = False) -> Figure:
+    """The index with its limits beside nominal CPUE; by default a panel for every species.
+
+    ``untargeted`` fits the model without targeting and draws it too.
+    """
+    if isinstance(result, Standardization) and species is None:
+        shown = [diagnose(result, name) for name in result.species]
+    else:
+        shown = [_diagnosed(result, species)]
+    return indices.index(
+        {d.species: (estimates(d._one), d.without_targeting if untargeted else None) for d in shown}
+    )
+
+
+def composition(result: Standardization) -> Figure:
+    """Each species' share of the catch by year."""
+    return targeting.composition(yearly_composition(result.design))
+
+
+def scree(result: Standardization) -> Figure:
+    """The eigenvalues of the catch composition, and which PCs were kept."""
+    return targeting.scree(_pca(result), result.design.pcs)
+
+
+def loadings(result: Standardization) -> Figure:
+    """Each species' loading on the PCs kept."""
+    return targeting.loadings(_pca(result), result.design.pcs)
+
+
+def biplot(result: Standardization) -> Figure:
+    """Records and species on the first two PCs."""
+    return targeting.biplot(_pca(result))
+
+
+def smooths(result: _Source, species: str | None = None) -> Figure:
+    """The smooths, with 95% limits."""
+    effects = [each for each in _effects(result, species) if each.term.kind == "smooth"]
+    if not effects:
+        raise InputError("The model has no smooth. For its other terms, use plots.cdi.")
+    return terms.smooths(effects)
+
+
+def steps(result: _Source, species: str | None = None) -> Figure:
+    """The index as terms are added one by one."""
+    table = _diagnosed(result, species).steps
+    return indices.models(table, table.columns[-1])
+
+
+def influence(result: _Source, species: str | None = None) -> Figure:
+    """The annual influence of every term."""
+    return indices.influence(_effects(result, species))
+
+
+def cdi(result: _Source, term: str, species: str | None = None) -> Figure:
+    """One term's coefficients, distribution and influence.
+
+    ``term`` is a column or a PC, with its part in a delta model: "month (presence)".
+    """
+    effects = {effect.label: effect for effect in _effects(result, species)}
+    return terms.cdi(effects[find_name(term, list(effects), "term")])
+
+
+def residuals(result: _Source, species: str | None = None, *, part: str | None = None) -> Figure:
+    """Randomised quantile residuals. A delta model's ``part`` is by default "positive"."""
+    parts = {each.part: each for each in _diagnosed(result, species)._residuals}
+    return fit.residuals(parts[find_name(part or list(parts)[-1], list(parts), "part")])
+
+
+def zeros(result: _Source, species: str | None = None) -> Figure:
+    """The observed and the simulated share of zeros by year."""
+    table = _diagnosed(result, species).zeros
+    if table is None:
+        raise InputError("This model has no zeros to simulate. Families such as tw and nb do.")
+    return fit.zeros(table)
+
+
+def pc_sensitivity(result: _Source, species: str | None = None) -> Figure:
+    """The index with fewer and more PCs than were kept."""
+    found = _diagnosed(result, species)
+    if found.pc_sensitivity is None:
+        raise InputError("The model has no PCs. Use targeting='dpc'.")
+    return indices.models(found.pc_sensitivity, name_pcs(found._result.design.pcs))
+
+
+def _diagnosed(result: _Source, species: str | None) -> Diagnostics:
+    if isinstance(result, Standardization):
+        return diagnose(result, species)
+    if species is not None:
+        find_name(species, [result.species], "species")
+    return result
+
+
+def _effects(result: _Source, species: str | None) -> list[Effect]:
+    effects = _diagnosed(result, species)._effects
+    if not effects:
+        raise InputError("The model has no term but year. Add one, such as factor='month'.")
+    return effects
+
+
+def _pca(result: Standardization) -> CatchPCA:
+    if result.pca is None:
+        raise InputError("There is no PCA in this result. Use targeting='dpc' or 'cluster'.")
+    return result.pca

@@ -1,0 +1,1 @@
+"""The figures of a standardisation. `rbridge.plots` is their public face."""

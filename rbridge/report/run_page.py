@@ -1,0 +1,141 @@
+"""The page of a standardisation."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rbridge import storage
+from rbridge.cpue.diagnostics.alternatives import ENGINE, estimates, name_pcs
+from rbridge.cpue.diagnostics.composition import yearly_composition
+from rbridge.cpue.result import SpeciesResult, Standardization
+from rbridge.report import records
+from rbridge.report.figures import targeting
+from rbridge.report.page import Picture, picture, render
+from rbridge.report.species import Section, index_picture, model_facts
+
+_FAMILIES = {
+    "tw": "Tweedie (power estimated)",
+    "tweedie": "Tweedie (power fixed)",
+    "poisson": "Poisson",
+    "nb": "negative binomial",
+    "zinb": "zero-inflated negative binomial",
+}
+_RECENT_YEARS = 3
+
+
+def run_page(
+    result: Standardization,
+    sections: Mapping[str, Section],
+    dropped: pd.DataFrame,
+    warnings: Sequence[str],
+    files: Sequence[str],
+    command: str | None,
+) -> str:
+    """The report as HTML. A species without a section still shows its index."""
+    species = [_species(one, sections.get(name)) for name, one in result.species.items()]
+    subject = species[0]["name"] if len(species) == 1 else f"{len(species)} species"
+    options = records.all_options(result)
+    return render(
+        "standardize.html",
+        title=f"Standardised CPUE: {subject}",
+        warnings=warnings,
+        summary=describe(result),
+        scale=result.options.scale,
+        species=species,
+        overview=pd.DataFrame(
+            [_overview(one, sections.get(one.name)) for one in result.species.values()]
+        ),
+        data=records.data_facts(result),
+        notes=result.logbook.notes,
+        dropped=records.dropped_summary(dropped),
+        targeting=list(_targeting_pictures(result)),
+        refit_engine=ENGINE,
+        compared=result.agrees is not None,
+        bayesian=result.options.bayes is not None,
+        command=command,
+        options={name: _in_words(value) for name, value in options.items() if _given(value)},
+        versions=storage.package_versions() | records.engine_versions(result),
+        files=files,
+    )
+
+
+def describe(result: Standardization) -> str:
+    """The model in two sentences."""
+    options, design = result.options, result.design
+    terms = [t.label + " (random)" * (t.kind == "random") for t in design.terms if not t.targeting]
+    method = {
+        "dpc": f"Targeting is modelled by {name_pcs(design.pcs)} of the catch composition (DPC).",
+        "cluster": "Targeting is modelled by clusters of the catch composition.",
+        "subset": "Only records whose other species suggest the target's habitat are used.",
+        "none": "Targeting is not modelled.",
+    }[options.targeting]
+    family = "Bayesian " * (options.bayes is not None) + _FAMILIES.get(
+        options.family, options.family
+    )
+    years = design.data["year"].cat.categories
+    return (
+        f"A {family} model of {len(design.data):,} records of {result.logbook.source}, {years[0]} "
+        f"to {years[-1]}, with terms for {', '.join(terms)}. {method}"
+    )
+
+
+def _species(one: SpeciesResult, section: Section | None) -> dict[str, Any]:
+    return {
+        "name": one.name,
+        "table": one.index.drop(columns="species"),
+        "index": index_picture(one, None) if section is None else section.index,
+        "models": model_facts(one),
+        "subset": one.subset,
+        "comparison": one.comparison,
+        "section": section,
+    }
+
+
+def _overview(one: SpeciesResult, section: Section | None) -> dict[str, Any]:
+    table = estimates(one).dropna(subset="index")
+    span = max(min(_RECENT_YEARS, len(table) // 2), 1)
+    change = table["index"].iloc[-span:].mean() / table["index"].iloc[:span].mean() - 1
+    status = pd.Series(["not run"]) if section is None else section.checklist["status"]
+    worst = next(each for each in ("not run", "failed", "warning", "ok") if each in set(status))
+    return {
+        "Species": one.name,
+        "Checks": worst,
+        "Change": f"{change:+.0%}",
+        "Years": f"{table.index[0]}\N{EN DASH}{table.index[-1]}",
+        "Records": f"{table['n'].sum():,}",
+        "Median SE": f"{np.median(table['se_log']):.3f}",
+    }
+
+
+def _targeting_pictures(result: Standardization) -> Iterator[Picture]:
+    design, pca = result.design, result.pca
+    if design.catch.shape[1] > 1:
+        caption = (
+            "Each species' mean share of a record's catch. A lasting shift suggests a change in "
+            "targeting, though changes in abundance move the shares too."
+        )
+        figure = targeting.composition(yearly_composition(design))
+        yield picture(figure, "Catch composition by year", caption)
+    if pca is None:
+        return
+    rule = design.options.pcs
+    how = f"by the {rule.capitalize()} rule" if isinstance(rule, str) else "as asked"
+    share = pca.eigenvalues[: design.pcs].sum() / pca.eigenvalues.sum()
+    caption = f"{name_pcs(design.pcs)} kept {how}, with {share:.0%} of the variance."
+    yield picture(targeting.scree(pca, design.pcs), "Scree plot", caption)
+    caption = "Species with large loadings of one sign tend to be caught together."
+    yield picture(targeting.loadings(pca, design.pcs), "Loadings", caption)
+    caption = "Darker cells hold more records. An arrow points to where its species dominates."
+    yield picture(targeting.biplot(pca), "Biplot", caption)
+
+
+def _given(value: object) -> bool:
+    return value is not None and not (isinstance(value, tuple | list) and not value)
+
+
+def _in_words(value: object) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name} = {each}" for name, each in value.items())
+    return ", ".join(map(str, value)) if isinstance(value, tuple | list) else str(value)

@@ -1,0 +1,160 @@
+"""One species' section of the report: its diagnostics, drawn."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from rbridge.cpue.diagnostics.alternatives import Refits, estimates, name_pcs
+from rbridge.cpue.diagnostics.species import Diagnostics, diagnose
+from rbridge.cpue.result import Part, SpeciesResult, Standardization
+from rbridge.report.figures import indices, residuals, terms
+from rbridge.report.page import Picture, picture, show
+
+_MOST_CDI_PLOTS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """What the template needs. ``files`` are further files for the folder, by suffix."""
+
+    index: Picture
+    standardisation: list[Picture]
+    terms: list[Picture]
+    fit: list[Picture]
+    checklist: pd.DataFrame
+    criteria: pd.DataFrame
+    notes: tuple[str, ...]
+    bayes: str
+    files: dict[str, bytes]
+
+
+def species_section(result: Standardization) -> Section:
+    """The section of a result that has one species."""
+    found = diagnose(result)
+    one = result.species[found.species]
+    bayes_html, files = "", {}
+    if result.options.bayes is not None:
+        from rbridge.report import bayes
+
+        bayes_html, files = bayes.section(result, one.name), bayes.files(result, one.name)
+    refits = [each.table for each in (found._steps, found._by_pcs) if each is not None]
+    return Section(
+        index=index_picture(one, found.without_targeting),
+        standardisation=list(_standardisation(found, result)),
+        terms=list(_terms(found)),
+        fit=list(_fit(found)),
+        checklist=found.checklist,
+        criteria=pd.concat(refits),
+        notes=found.notes,
+        bayes=bayes_html,
+        files=files,
+    )
+
+
+def index_picture(one: SpeciesResult, untargeted: pd.DataFrame | None) -> Picture:
+    """The index beside nominal CPUE."""
+    caption = "Nominal CPUE is each year's mean catch rate. All lines have the same scale."
+    if one.counts is not None and one.counts.bayes is not None and one.counts.empty_years:
+        caption += " Years without catch are not drawn: their estimates come from the prior."
+    figure = indices.index({one.name: (estimates(one), untargeted)})
+    return picture(figure, "Index of abundance", caption)
+
+
+def _standardisation(found: Diagnostics, result: Standardization) -> Iterator[Picture]:
+    if found.steps.shape[1] > 1:
+        caption = "The index as terms are added, in the order of the legend."
+        if result.options.targeting == "subset":
+            caption += " Every step uses the subset."
+        figure = indices.models(found.steps, found.steps.columns[-1])
+        yield picture(figure, "Step plot", caption + _sample_note(found._steps, result))
+    if found._effects:
+        caption = (
+            "Above 1, a term raised that year's catch rate, and the index is lowered to match. "
+            "The legend gives each term's mean influence (Bentley et al. 2012)."
+        )
+        yield picture(indices.influence(found._effects), "Influence", caption)
+    if found._by_pcs is not None:
+        kept = name_pcs(result.design.pcs)
+        caption = (
+            f"The model has {kept}. Lines that lie together mean that the choice matters little."
+        )
+        figure = indices.models(found._by_pcs.indices, kept)
+        yield picture(figure, "Number of PCs", caption + _sample_note(found._by_pcs, result))
+
+
+def _sample_note(refits: Refits, result: Standardization) -> str:
+    if refits.records == len(result.design.data):
+        return ""
+    return f" These lines are fitted to a random {refits.records:,} of the records."
+
+
+def _terms(found: Diagnostics) -> Iterator[Picture]:
+    effects = found._effects
+    if smooths := [effect for effect in effects if effect.term.kind == "smooth"]:
+        limits = smooths[0].curve["se"].notna().any()
+        caption = "Each smooth's part of the prediction" + (", with 95% limits." if limits else ".")
+        yield picture(terms.smooths(smooths), "Smooths", caption)
+    strongest = sorted(effects, key=lambda effect: -effect.overall)[:_MOST_CDI_PLOTS]
+    for effect in (effect for effect in effects if effect in strongest):
+        caption = (
+            "The effect (top), where each year's records lie (circles), and the influence that "
+            f"follows (right): {effect.overall:.1%} on average."
+        )
+        if effect.link == "logit":
+            caption += " It acts on the odds of a catch."
+        yield picture(terms.cdi(effect), f"CDI plot of {effect.label}", caption)
+
+
+def _fit(found: Diagnostics) -> Iterator[Picture]:
+    for each in found._residuals:
+        caption = (
+            "Randomised quantile residuals are standard normal if the model is right. Below, each "
+            "year's median, quartiles and 95% range should meet the dashed lines."
+        )
+        if len(each.table) < each.records:
+            caption += f" A random {len(each.table):,} of {each.records:,} records."
+        title = "Residuals" + (f" of the {each.part} part" if len(found._residuals) > 1 else "")
+        yield picture(residuals.residuals(each), title, caption)
+    if found.zeros is not None:
+        caption = "The share of records without this species, beside data simulated from the fit."
+        yield picture(residuals.zeros(found.zeros), "Zeros", caption)
+
+
+def model_facts(one: SpeciesResult) -> list[dict[str, Any]]:
+    """Each part's formula and main figures."""
+    if one.counts is None:
+        return [_regression_facts(part, len(one.parts) > 1) for part in one.parts]
+    fit = one.counts
+    method = "maximum likelihood" if fit.bayes is None else "Bayesian"
+    facts: dict[str, Any] = {
+        "Formula": fit.formula,
+        "Family": f"{fit.model.family}, {method}",
+        "Records": f"{len(fit.rows):,}",
+        "Dispersion": fit.theta,
+        "AIC, BIC": f"{fit.aic:.1f}, {fit.bic:.1f}" if fit.bayes is None else None,
+        "Note": " ".join(fit.notes) or None,
+        "Engine": fit.engine,
+    }
+    return [{name: value for name, value in facts.items() if value is not None}]
+
+
+def _regression_facts(part: Part, named: bool) -> dict[str, Any]:
+    fit = part.fit
+    assert fit is not None
+    explained = 1 - fit.deviance / fit.null_deviance if fit.null_deviance else None
+    facts: dict[str, Any] = {
+        "Part": part.name if named else None,
+        "Formula": part.formula,
+        "Family": f"{part.family}, by {part.method}",
+        "Records": f"{fit.n:,}",
+        "Deviance explained": None if explained is None else f"{explained:.1%}",
+        "Tweedie power": fit.power,
+        "Dispersion": fit.scale if fit.scale_estimated else None,
+        "Theta": fit.theta,
+        "Degrees of freedom": ", ".join(f"{k} {show(v, 3)}" for k, v in fit.edf.items()) or None,
+        "AIC, BIC": f"{fit.aic:.1f}, {fit.bic:.1f}",
+        "Engine": fit.engine,
+    }
+    return {name: value for name, value in facts.items() if value is not None}

@@ -1,0 +1,167 @@
+"""Writes the folder of a standardisation."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+import pandas as pd
+
+from rbridge import storage
+from rbridge.cpue import rscript
+from rbridge.cpue.diagnostics.checklist import Check
+from rbridge.cpue.exports import ExportOptions, export_files, export_warnings
+from rbridge.cpue.options import check_whole
+from rbridge.cpue.parallel import run_each
+from rbridge.cpue.result import Standardization
+from rbridge.errors import RBridgeError, RBridgeWarning
+from rbridge.report import records
+from rbridge.report.folder import RunFolder, earlier_files, file_stems
+from rbridge.report.run_page import run_page
+from rbridge.report.species import Section, species_section
+
+INDEX, DROPPED, CHECKLIST, REPORT = "index.csv", "dropped.csv", "checklist.csv", "report.html"
+_FIXED_NAMES = (INDEX, DROPPED, CHECKLIST, REPORT, rscript.SCRIPT, rscript.DATA, rscript.LEVELS)
+# Starting workers takes about as long as drawing this many sections.
+_WORTH_WORKERS = 3
+# The result's own warnings already tell of the other checks.
+_RAISED_CHECKS = ("power", "thin years", "targeting")
+_SUMMED_CHECKS = {
+    "basis size": "A smooth may need a larger --k for {}",
+    "zeros": "The model gives too many or too few zeros for {}",
+}
+
+
+def write_report(
+    result: Standardization,
+    out: str | Path,
+    *,
+    export: str | Sequence[str] = (),
+    export_years: str | tuple[int, int] | None = None,
+    export_fleet: int = 1,
+    export_month: float = 7,
+    jobs: int | None = None,
+) -> Path:
+    """Write what ``rbridge standardize`` writes into the folder ``out``; return the report's path.
+
+    Args:
+        result: From ``standardize``.
+        out: The folder. An earlier run in it is replaced; other files are left alone.
+        export: Any of "ss3", "jabba" and "spict".
+        export_years: The first and last year of JABBA's catch series.
+        export_fleet: The Stock Synthesis fleet.
+        export_month: The Stock Synthesis month; 7 is mid-year.
+        jobs: How many processes draw the report; by default every core.
+    """
+    if jobs is not None:
+        check_whole("jobs", jobs, 1)
+    formats = (export,) if isinstance(export, str) else tuple(export)
+    exports = ExportOptions(formats, export_years, export_fleet, export_month)
+    for message in write_run(result, Path(out), exports=exports, jobs=jobs):
+        warnings.warn(message, RBridgeWarning, stacklevel=2)
+    return Path(out) / REPORT
+
+
+def check_folder(out: Path) -> None:
+    """Refuse, before any work is done, a folder that the run could not be written to."""
+    if out.exists():
+        earlier_files(storage.make_folder(out), _FIXED_NAMES)
+    else:
+        storage.make_folder(out).rmdir()  # a run that is refused later leaves no folder
+
+
+def write_run(
+    result: Standardization,
+    out: Path,
+    *,
+    exports: ExportOptions,
+    command: str | None = None,
+    jobs: int | None = None,
+) -> tuple[str, ...]:
+    """Write the folder, and return the warnings that the result itself does not have."""
+    exports.check_years(int(result.logbook.year.min()), int(result.logbook.year.max()))
+    stems = file_stems(result.logbook.species)
+    dropped = records.dropped_records(result)
+    folder = RunFolder(out, _manifest(result, exports, command, stems))
+    # The numbers go first: they are safe even if the slower diagnostics are interrupted.
+    folder.start(_number_files(result, dropped, exports, stems), later=(CHECKLIST, REPORT))
+    sections, added = _sections(result, jobs, progress=command is not None)
+    checklist = _checklist(sections)
+    added += _check_warnings(checklist)
+    for name, one in result.species.items():
+        added += [f"{name}: {text}" for text in export_warnings(one, exports)]
+    files = {CHECKLIST: storage.csv_text(checklist).encode()}
+    for name, section in sections.items():
+        files |= {f"bayes/{stems[name]}-{end}": data for end, data in section.files.items()}
+    told = [*result.warnings, *added, *result.logbook.warnings]
+    page = run_page(result, sections, dropped, told, [*folder.files, *files], command)
+    folder.add({**files, REPORT: page.encode(errors="replace")}, warnings=told)
+    return tuple(added)
+
+
+def _manifest(
+    result: Standardization, exports: ExportOptions, command: str | None, stems: Mapping[str, str]
+) -> dict[str, object]:
+    return {
+        "options": records.all_options(result),
+        "seed": result.options.seed,
+        "input_sha256": result.logbook.sha256,
+        "versions": records.engine_versions(result),
+        "input": result.logbook.source,
+        "command_line": command,
+        "engine": result.engine,
+        "engines_agree": result.agrees,
+        "pcs": result.design.pcs,
+        "exports": asdict(exports),
+        "species": {name: stems[name] for name in result.species},
+        "failures": {name: str(error) for name, error in result.failures.items()},
+    }
+
+
+def _number_files(
+    result: Standardization, dropped: pd.DataFrame, exports: ExportOptions, stems: Mapping[str, str]
+) -> dict[str, bytes]:
+    texts = {INDEX: storage.csv_text(result.index), DROPPED: storage.csv_text(dropped)}
+    for name, one in result.species.items():
+        for file, text in export_files(one, stems[name], exports).items():
+            texts[f"exports/{file}"] = text
+    return {name: text.encode() for name, text in texts.items()} | rscript.script_files(
+        result, stems
+    )
+
+
+def _sections(
+    result: Standardization, jobs: int | None, progress: bool
+) -> tuple[dict[str, Section], list[str]]:
+    """Each species' section, and a warning for any that could not be made."""
+    if jobs is None and len(result.species) < _WORTH_WORKERS:
+        jobs = 1
+    alone = [result.only(name) for name in result.species]
+    done = run_each(species_section, alone, jobs=jobs, progress="Diagnostics" if progress else None)
+    sections, failures = {}, []
+    for name, outcome in zip(result.species, done, strict=True):
+        if isinstance(outcome, RBridgeError):
+            failures.append(f"{name} has an index but no diagnostics. {outcome}")
+        else:
+            sections[name] = outcome
+    return sections, failures
+
+
+def _checklist(sections: Mapping[str, Section]) -> pd.DataFrame:
+    rows = [
+        (name, *row)
+        for name, section in sections.items()
+        for row in section.checklist.itertuples(index=False)
+    ]
+    return pd.DataFrame(rows, columns=["species", *Check._fields])
+
+
+def _check_warnings(checklist: pd.DataFrame) -> list[str]:
+    """One warning for each finding, however many species share it."""
+    flagged = checklist[checklist["status"] != "ok"]
+    raised = flagged[flagged["check"].isin(_RAISED_CHECKS)].groupby("detail", sort=False)
+    messages = [f"{', '.join(names)}: {detail}" for detail, names in raised["species"]]
+    for check, text in _SUMMED_CHECKS.items():
+        if names := list(flagged["species"][flagged["check"] == check].unique()):
+            messages.append(f"{text.format(', '.join(names))}. See the checklist.")
+    return messages
