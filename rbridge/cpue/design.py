@@ -26,8 +26,7 @@ class _Covariates:
 
     def __init__(self, log: Logbook, options: Options) -> None:
         self.log, self.options = log, options
-        years = pd.Categorical(log.year)
-        self.data = pd.DataFrame({"year": years.rename_categories(years.categories.astype(str))})
+        self.data = pd.DataFrame({"year": pd.Categorical(log.year).rename_categories(str)})
         self.columns: dict[tuple[str, bool], str] = {}
         self.warnings: list[str] = []
 
@@ -152,7 +151,7 @@ def _composition_warnings(design: Design, pca: CatchPCA) -> list[str]:
     warnings = []
     if pca.left_out:
         warnings.append(
-            f"Left out of the PCA, as never caught or a constant share: {listing(pca.left_out, 20)}."
+            f"Left out of the PCA, as their share never varies: {listing(pca.left_out, 20)}."
         )
     if len(pca.species) < _FEWEST_SPECIES_TESTED:
         warnings.append(

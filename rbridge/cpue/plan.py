@@ -125,7 +125,7 @@ def _reference(data: pd.DataFrame, terms: Sequence[Term]) -> dict[str, str | flo
 
 
 def _commonest(values: "pd.Series[str]") -> str:
-    return str(values.cat.categories[np.bincount(values.cat.codes).argmax()])
+    return str(values.cat.categories[int(np.bincount(values.cat.codes).argmax())])
 
 
 class _PartWriter:

@@ -44,7 +44,7 @@ def take(data: pd.DataFrame, keep: Mask) -> pd.DataFrame:
     if keep.all():
         return data.copy(deep=False)
     rows = data[keep]
-    factors = rows.select_dtypes("category")
+    factors = rows.select_dtypes("category").columns
     return rows.assign(**{name: rows[name].cat.remove_unused_categories() for name in factors})
 
 

@@ -147,11 +147,10 @@ def _power(family: str, given: float | None) -> float | None:
 
 def _run(log: Logbook, options: Options, jobs: int | None, progress: bool) -> Standardization:
     design = _with_targets(build_design(log, options))
-    if design.options.family in COUNT_FAMILIES:
-        for name in design.options.target:
-            log.require_counts(name)
+    refused = _not_counts(log, design.options)
+    targets = [name for name in design.options.target if name not in refused]
     engine = "both" if options.engine == "both" else resolve_engine(options.engine)
-    outcomes = _fit_targets(design, engine, jobs, progress)
+    outcomes = refused | _fit_targets(design, targets, engine, jobs, progress)
     species = {name: one for name, one in outcomes.items() if isinstance(one, SpeciesResult)}
     failures = {name: one for name, one in outcomes.items() if isinstance(one, RBridgeError)}
     if not species:
@@ -175,10 +174,20 @@ def _with_targets(design: Design) -> Design:
     )
 
 
+def _not_counts(log: Logbook, options: Options) -> dict[str, Outcome]:
+    """The error for each target that a count family cannot describe."""
+    errors: dict[str, Outcome] = {}
+    for name in options.target if options.family in COUNT_FAMILIES else ():
+        try:
+            log.require_counts(name)
+        except InputError as error:
+            errors[name] = error
+    return errors
+
+
 def _fit_targets(
-    design: Design, engine: str, jobs: int | None, progress: bool
+    design: Design, targets: Sequence[str], engine: str, jobs: int | None, progress: bool
 ) -> dict[str, Outcome]:
-    targets = design.options.target
     speed = "native" if engine == "native" and design.options.bayes is None else "slow"
     if jobs is None and len(design.data) * len(targets) < _WORTH_WORKERS[speed]:
         jobs = 1

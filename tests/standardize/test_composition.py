@@ -23,7 +23,8 @@ def test_pca_and_subset_equal_prcomp_and_glm(catch, rscript):
         p <- fitted(glm(kob ~ ., binomial, as.data.frame(d > 0), control = list(epsilon = 1e-12)))
         cuts <- (1:99) / 100
         cut <- cuts[which.min(abs(sapply(cuts, function(x) sum(p > x)) - sum(d$kob > 0)))]
-        list(eigen = lapply(pca, function(x) x$sdev^2), pc2 = lapply(pca, function(x) unname(x$x[, 2])),
+        list(eigen = lapply(pca, function(x) x$sdev^2),
+             pc2 = lapply(pca, function(x) unname(x$x[, 2])),
              p = unname(p), cut = cut, keep = unname(p > cut))
         """,
         d=catch,

@@ -81,7 +81,8 @@ def test_dpc_from_raw_catches(trips, standardize, rscript):
         fit <- gam(kob / hours ~ factor(year) + s(PC1, k = 5, bs = "cr") + s(PC2, k = 5, bs = "cr"),
                    tw(), d, method = "REML")
         c(index_of(list(fit), data.frame(year = unique(d$year), PC1 = 0, PC2 = 0)),
-          list(nominal = as.vector(tapply(d$kob / d$hours, d$year, mean)), n = as.vector(table(d$year))))
+          list(nominal = as.vector(tapply(d$kob / d$hours, d$year, mean)),
+               n = as.vector(table(d$year))))
         """,
         d=trips,
     )
@@ -139,10 +140,11 @@ def test_yelloweye_counts_with_hooks_as_offset_or_covariate(shared_data, rscript
         PLAIN_INDEX
         + """
         new <- data.frame(year = sort(unique(d$year)), depth = mean(d$depth), hook_count = 1)
-        lapply(list(offset = "offset(log(hook_count))", covariate = "log(hook_count)"), function(x) {
+        hooks <- list(offset = "offset(log(hook_count))", covariate = "log(hook_count)")
+        lapply(hooks, function(x) {
           model <- as.formula(paste("catch_count ~ factor(year) + depth +", x))
-          list(poisson = index_of(list(glm(model, poisson, d)), new),
-               nb = index_of(list(MASS::glm.nb(model, d, control = glm.control(1e-12, 200))), new))
+          nb <- MASS::glm.nb(model, d, control = glm.control(1e-12, 200))
+          list(poisson = index_of(list(glm(model, poisson, d)), new), nb = index_of(list(nb), new))
         })
         """,
         d=sets,

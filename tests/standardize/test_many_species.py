@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rbridge import Bayes, FitError, InputError
+from rbridge import FitError, InputError
 from rbridge.cli.main import run
 from rbridge.cpue.parallel import run_each
 from rbridge.cpue.refit import refit, without_targeting
+from rbridge.model.counts import Bayes
 
 ESTIMATES = ["index", "se_log"]
 
