@@ -88,3 +88,8 @@ load_package <- function(package) {
 blas_library <- function() {
   extSoftVersion()[["BLAS"]]
 }
+
+# Reaches mgcv's compiled code and the BLAS, which loading the package does not.
+trial_fit <- function() {
+  mgcv::gam(dist ~ s(speed, k = 4), data = datasets::cars)$deviance
+}

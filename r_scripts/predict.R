@@ -11,6 +11,7 @@ predict_stored <- function(stored, data, type, se, exclude) {
 
 predict_gam <- function(fit, data, type, se, exclude) {
   if (length(exclude) == 0) exclude <- NULL
+  if (ncol(data) == 0) data$unused <- 0 # predict.gam needs a column, even for y ~ 1
   predict(fit, data, type = type, se.fit = se, exclude = exclude)
 }
 

@@ -57,18 +57,22 @@ def check_response(spec: ModelSpec, frame: ModelFrame) -> None:
 
 def check_new_levels(spec: ModelSpec, fitted: pd.DataFrame, new: pd.DataFrame) -> None:
     """Refuse a number that a term such as factor(year) never saw."""
-    terms = (term for formula in spec.formulas for term in _terms(formula.predictor))
-    for term in terms:
-        for node in (term, *(term.args if isinstance(term, Call) else ())):
-            name = _factored_column(node)
-            if name is not None and fitted[name].dtype == np.float64:
-                unknown = np.setdiff1d(new[name].unique(), fitted[name].unique())
-                if len(unknown):
-                    raise InputError(
-                        f"{deparse(node)} has levels that the fit never saw: "
-                        f"{', '.join(map(number_text, unknown[:5]))}. "
-                        "Predict at levels of the fitted data."
-                    )
+    for name in factored_columns(spec):
+        if fitted[name].dtype != np.float64:
+            continue
+        unknown = np.setdiff1d(new[name].unique(), fitted[name].unique())
+        if len(unknown):
+            raise InputError(
+                f"The factor {name!r} has levels that the fit never saw: "
+                f"{', '.join(map(number_text, unknown[:5]))}. Predict at levels of the fitted data."
+            )
+
+
+def factored_columns(spec: ModelSpec) -> list[str]:
+    """The columns that a term, or an argument of a smooth, turns into a factor."""
+    terms = [term for formula in spec.formulas for term in _terms(formula.predictor)]
+    arguments = [arg for term in terms if isinstance(term, Call) for arg in term.args]
+    return [name for name in map(_factored_column, terms + arguments) if name is not None]
 
 
 def confounding_warning(labels: Sequence[str]) -> str:
@@ -104,12 +108,6 @@ def _check_factor(term: Node, data: pd.DataFrame) -> None:
         level = number_text(levels[0]) if data[name].dtype == np.float64 else levels[0]
         raise InputError(
             f"The factor {deparse(term)} has only one level, {level}. Leave it out of the model."
-        )
-    large = levels[np.abs(levels) >= 1e15] if data[name].dtype == np.float64 else []
-    if len(set(map(number_text, large))) < len(large):
-        raise InputError(
-            f"{deparse(term)} would merge codes that differ only after 15 digits. "
-            f"Convert column {name!r} to text."
         )
 
 

@@ -2,15 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, Protocol, overload
+from typing import TYPE_CHECKING, Any, Literal, Protocol, get_args, overload
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from rbridge.errors import InputError
+from rbridge.model.checks import check_new_levels
 from rbridge.model.frame import conform
 from rbridge.model.spec import ModelSpec
+from rbridge.model.summary import Check, Summary, as_html, as_text, check, headline, summarise
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Array = NDArray[np.float64]
 PredictionType = Literal["response", "link", "terms", "lpmatrix"]
@@ -138,29 +143,90 @@ class Fit:
 
         'terms' and 'lpmatrix' give a frame. `exclude` lists terms to set to zero.
         """
-        if type not in ("response", "link", "terms", "lpmatrix"):
-            raise InputError(f"type must be response, link, terms or lpmatrix, not {type!r}.")
-        frame = conform(
-            self._data if new is None else new, self._data, self._spec.predictor_columns
-        )
-        result = self._backend.predict(frame.data, type, se, tuple(exclude))
-
-        def aligned(values: Array) -> Array:
-            full = np.full((len(frame.kept), *values.shape[1:]), np.nan)
-            full[frame.kept] = values
-            return full
-
+        _check_choice(type, get_args(PredictionType))
+        excluded = tuple(term.label for term in self._find_terms(exclude))
+        columns = self._spec.predictor_columns
+        if type == "response" and self._spec.family.name == "cox.ph":  # survival to a given time
+            columns = (*self._spec.formula.response_columns, *columns)
+        frame = conform(self._data if new is None else new, self._data, columns)
+        check_new_levels(self._spec, self._data, frame.data)
         index = new.index if isinstance(new, pd.DataFrame) else None
-        if result.columns:
-            table = pd.DataFrame(aligned(result.values), index, list(result.columns))
-            if result.se is None:
-                return table
-            errors = pd.DataFrame(aligned(result.se), index, list(result.columns))
-            return pd.concat({"fit": table, "se": errors}, axis=1)
-        if result.se is None:
-            return aligned(result.values)
-        return pd.DataFrame({"fit": aligned(result.values), "se": aligned(result.se)}, index)
+        if type == "terms" and not self._terms:
+            return pd.DataFrame(index=pd.RangeIndex(len(frame.kept)) if index is None else index)
+        # With no complete row, one fitted row still gives the result its shape.
+        rows = frame.data if frame.kept.any() else self._data[frame.data.columns].iloc[:1]
+        return _aligned(self._backend.predict(rows, type, se, excluded), frame.kept, index)
 
     def residuals(self, type: ResidualType = "deviance") -> Array:
-        """Give one residual for each fitted row."""
+        """Give one residual for each fitted row: deviance, pearson, response or working."""
+        _check_choice(type, get_args(ResidualType))
         return self._backend.residuals(type)
+
+    def summary(self) -> Summary:
+        """Give the tests of the coefficients (`.parametric`) and of the smooths (`.smooths`)."""
+        return summarise(self)
+
+    def check(self) -> Check:
+        """Check convergence, rank, the Tweedie power and each basis size. `.ok` sums them up."""
+        return check(self)
+
+    def plot(self, terms: Sequence[str] | None = None) -> "Figure":
+        """Draw the partial effects of the terms with these labels.
+
+        The default is the smooths, or every term of a model without any.
+        """
+        if terms is None:
+            chosen = [term for term in self._terms if term.basis] or list(self._terms)
+        else:
+            chosen = self._find_terms(terms)
+        if not chosen:
+            raise InputError("There is no term to draw. Use plot_residuals() for this model.")
+        from rbridge.report.partial import partial_effects
+
+        return partial_effects(self, chosen)
+
+    def plot_residuals(self) -> "Figure":
+        """Draw the four residual plots of mgcv's ``gam.check``."""
+        from rbridge.report.partial import residual_checks
+
+        return residual_checks(self)
+
+    def __repr__(self) -> str:
+        return as_text(headline(self), {})
+
+    def _repr_html_(self) -> str:
+        return as_html(headline(self), {"Smooth terms": self.edf.to_frame("edf")})
+
+    def _find_terms(self, labels: Sequence[str]) -> list[Term]:
+        known = {term.label: term for term in self._terms}
+        wanted = [labels] if isinstance(labels, str) else labels
+        for label in wanted:
+            if label not in known:
+                raise InputError(f"The model has no term {label!r}. Its terms are {list(known)}.")
+        return [known[label] for label in wanted]
+
+
+def _check_choice(type: str, choices: tuple[str, ...]) -> None:
+    if type not in choices:
+        raise InputError(f"type must be one of {', '.join(choices)}, not {type!r}.")
+
+
+def _aligned(
+    result: Prediction, kept: NDArray[np.bool_], index: "pd.Index[Any] | None"
+) -> Array | pd.DataFrame:
+    """Put a prediction back among the rows that were incomplete."""
+
+    def spread(values: Array) -> Array:
+        full = np.full((len(kept), *values.shape[1:]), np.nan)
+        full[kept] = values
+        return full
+
+    if result.columns:
+        table = pd.DataFrame(spread(result.values), index, list(result.columns))
+        if result.se is None:
+            return table
+        errors = pd.DataFrame(spread(result.se), index, list(result.columns))
+        return pd.concat({"fit": table, "se": errors}, axis=1)
+    if result.se is None:
+        return spread(result.values)
+    return pd.DataFrame({"fit": spread(result.values), "se": spread(result.se)}, index)

@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ def as_pandas(data: object) -> pd.DataFrame:
         frame: pd.DataFrame = pa.table(data).to_pandas(date_as_object=False)
         return frame
     raise InputError(
-        f"data must be a pandas frame, a pyarrow table or a polars frame, not {type(data).__name__}."
+        f"data must be a pandas or polars frame or a pyarrow table, not {type(data).__name__}."
     )
 
 
@@ -92,11 +93,13 @@ def _column(table: pd.DataFrame, name: str) -> "pd.Series[float]":
 def _convert(column: "pd.Series[float]") -> Values:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return _as_factor(column)
+    if isinstance(column.dtype, pd.ArrowDtype):
+        return _convert(_from_arrow(column))
     kind = pd.api.types.infer_dtype(column, skipna=True)
     if kind == "boolean":
         return pd.array(column, dtype="boolean")
     if kind in ("integer", "floating", "mixed-integer-float", "decimal", "empty"):
-        return column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+        return _as_numbers(column, kind)
     if kind in ("date", "datetime", "datetime64"):
         # Days since 1970, as R's Date counts them.
         since = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")
@@ -106,6 +109,24 @@ def _convert(column: "pd.Series[float]") -> Values:
     raise InputError(
         f"Column {column.name!r} holds {kind} values. Make it all numbers, text or dates."
     )
+
+
+def _from_arrow(column: "pd.Series[float]") -> "pd.Series[float]":
+    import pyarrow as pa
+
+    converted = pa.array(column).to_pandas(date_as_object=False, integer_object_nulls=True)
+    return cast("pd.Series[float]", converted.rename(column.name))
+
+
+def _as_numbers(column: "pd.Series[float]", kind: str) -> NDArray[np.float64]:
+    values = column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    rounded = kind == "integer" and (np.abs(values) >= 2**53).any()
+    if rounded and pd.Series(values).nunique() < column.nunique():
+        raise InputError(
+            f"Column {column.name!r} holds whole numbers too long for R to tell apart. "
+            "If they are codes, convert them to text."
+        )
+    return values
 
 
 def _as_factor(column: "pd.Series[float]") -> pd.Categorical:

@@ -4,6 +4,8 @@ import functools
 import logging
 import os
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -60,10 +62,14 @@ def versions(*packages: str) -> dict[str, str]:
 
 
 def script_path(name: str) -> Path:
-    """A file of r_scripts/, which is inside an installed package and beside a checked-out one."""
+    """A file of r_scripts/."""
+    return shipped("r_scripts") / name
+
+
+def shipped(name: str) -> Path:
+    """A path that lies inside an installed package, and beside a checked-out one."""
     package = Path(__file__).resolve().parents[1]
-    installed = package / "r_scripts"
-    return (installed if installed.is_dir() else package.parent / "r_scripts") / name
+    return package / name if (package / name).exists() else package.parent / name
 
 
 @functools.cache
@@ -94,16 +100,31 @@ def _interpreter() -> "Interpreter":
 @functools.cache
 def _start() -> "Interpreter | str":
     """The interpreter, or why there is none: R cannot be started twice in one process."""
-    logger = logging.getLogger("rpy2")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
     try:
-        from rbridge.r.embedded import Interpreter
+        with _undisturbed():
+            from rbridge.r.embedded import Interpreter
 
-        interpreter = Interpreter(script_path("bridge.R"))
+            interpreter = Interpreter(script_path("bridge.R"))
     except Exception as error:  # rpy2 fails in many ways, from ImportError to cffi's own
         return remedies.why_r_failed(error)
-    finally:
-        logger.setLevel(level)
     outcome = interpreter.call(script_path("bridge.R"), "attach_mgcv", {})
     return _missing_package("mgcv", outcome["error"][0]) if "error" in outcome else interpreter
+
+
+@contextmanager
+def _undisturbed() -> Iterator[None]:
+    """Keep rpy2's log quiet, and R's profiles out of the Rscript calls that rpy2 starts with."""
+    logger = logging.getLogger("rpy2")
+    level = logger.level
+    profiles = {name: os.environ.get(name) for name in ("R_PROFILE", "R_PROFILE_USER")}
+    logger.setLevel(logging.CRITICAL + 1)
+    os.environ.update(dict.fromkeys(profiles, os.devnull))
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+        for name, value in profiles.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
