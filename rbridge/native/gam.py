@@ -42,7 +42,7 @@ def fit_gam(spec: ModelSpec, design: Design, likelihood: Likelihood) -> Estimate
         scale = likelihood_scale
     residual_df = len(mu) - edf if distribution.has_scale else None
     posterior = Posterior(mode.beta, inverse, information, mode.ridge, scale, residual_df)
-    if isinstance(point, Laplace) and len(problem.free):
+    if isinstance(point, Laplace) and len(problem.free) + problem.shapes:
         edf = _corrected_edf(searched, information, inverse, scale)
     return Estimate(
         distribution=distribution,
@@ -77,7 +77,7 @@ def _corrected_edf(point: Point, information: Array, inverse: Array, scale: floa
     flat_prior = (vectors * np.divide(1, values, where=values > 0, out=0 * values)) @ vectors.T
     first = ((motion.beta @ information @ motion.beta.T) * flat_prior).sum() / scale
     # The second term uses a Cholesky factor, so it is taken in R's coefficients.
-    prior = 1 / 50 if point.likelihood.distribution.extended else 1 / 10
+    prior = 1 / 10
     weak_prior = (vectors / (np.maximum(values, 0) + prior)) @ vectors.T
     change = design.to_working
     hessian = change.T @ penalised(information, point.mode.ridge) @ change

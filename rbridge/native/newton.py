@@ -47,8 +47,7 @@ def _newton_step(point: Point, active: np.typing.NDArray[np.bool_]) -> tuple[Arr
     gradient, hessian = point.derivatives
     if not active.any():
         active = ~active
-    telling = active & (np.abs(gradient) > 1e-3 * np.abs(gradient).max())
-    moving = np.flatnonzero(telling if telling.any() else active)
+    moving = np.flatnonzero(active)
     values, vectors = np.linalg.eigh(hessian[moving][:, moving])
     least = max(np.abs(values).max() * _EPSILON**0.7, 1e-300)
     step = np.zeros(len(gradient))
@@ -79,7 +78,7 @@ def _search_line(point: Point, move: Move, step: Array, convex: bool, early: boo
     if convex:
         return best
     descended = None
-    for halvings in range(_MOST_HALVINGS):
+    for halvings in range(1, _MOST_HALVINGS):
         shorter = downhill * _LONGEST_DESCENT_STEP / 2**halvings
         trial = move(point, shorter)
         if trial is None:

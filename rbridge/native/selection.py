@@ -74,7 +74,7 @@ def _starting_sp(problem: Problem) -> Array:
     distribution = likelihood.distribution
     mu = distribution.starting_mean(likelihood.y, likelihood.weights)
     rows = likelihood.rows(LINKS[distribution.link](mu), likelihood.start)
-    weights = rows.slopes[1] if distribution.extended else likelihood.expected(rows)[0]
+    weights = likelihood.expected(rows)[0]
     change = design.to_working
     information = ((design.matrix.gram(weights) @ change) * change).sum(axis=0)
     diagonals = design.penalties @ change**2
