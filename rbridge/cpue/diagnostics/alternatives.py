@@ -16,7 +16,7 @@ from rbridge.cpue.terms import Term
 from rbridge.errors import RBridgeError
 
 # mgcv would take as long again for each of these many fits, to give the same lines.
-ENGINE = "r"
+ENGINE = "native"
 MOST_RECORDS = 100_000
 _MOST_PC_COUNTS = 7
 
