@@ -18,7 +18,13 @@ guarded_call <- function(fun, args) {
     error = function(condition) list(error = conditionMessage(condition)),
     interrupt = function(condition) list(error = "interrupted")
   )
-  c(outcome, list(warnings = unique(warnings)))
+  as_utf8(c(outcome, list(warnings = unique(warnings))))
+}
+
+# Unmarked text would be misread once the caller's locale is back.
+as_utf8 <- function(value) {
+  if (is.list(value)) value[] <- lapply(value, as_utf8)
+  if (is.character(value)) enc2utf8(value) else value
 }
 
 # Other users of the same R process may have changed these. Returns the function that undoes it.

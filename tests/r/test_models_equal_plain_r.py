@@ -5,7 +5,7 @@ import pytest
 
 import rbridge
 
-pytestmark = [pytest.mark.r, pytest.mark.xdist_group("plain_r")]
+pytestmark = pytest.mark.r
 
 NEIGHBOURS = "list(line = c(2), net = c(1, 3), trap = c(2))"
 SQUARE = "list(list(x = c(-0.1, 1.1, 1.1, -0.1, -0.1), z = c(-0.1, -0.1, 1.1, 1.1, -0.1)))"
