@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from rbridge.cpue.classical import cpue_glm, nominal_cpue
     from rbridge.cpue.covariates import grid_cell, moon_phase, start_time_bin
     from rbridge.cpue.depletion import depletion
+    from rbridge.cpue.diagnostics.species import diagnose
     from rbridge.cpue.fishing_power import fishing_power
     from rbridge.cpue.logbook import Logbook
     from rbridge.cpue.reading.read import read_logbook
@@ -26,8 +27,10 @@ if TYPE_CHECKING:
     from rbridge.cpue.standardize import standardize
     from rbridge.engines import bam, gam, glm, rtweedie
     from rbridge.fidelity.compare import compare_engines
+    from rbridge.model.counts import Bayes
     from rbridge.model.family import Family
     from rbridge.model.fit import Fit
+    from rbridge.report.standardize import write_report
     from rbridge.studies.run import run_study
     from rbridge.studies.scenario import Scenario
     from rbridge.studies.simulate import simulate
@@ -35,6 +38,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Bayes",
     "EngineError",
     "Family",
     "Fit",
@@ -50,6 +54,7 @@ __all__ = [
     "compare_engines",
     "cpue_glm",
     "depletion",
+    "diagnose",
     "fishing_power",
     "gam",
     "glm",
@@ -62,6 +67,7 @@ __all__ = [
     "simulate",
     "standardize",
     "start_time_bin",
+    "write_report",
 ]
 
 # Loaded on first use, so that `import rbridge` starts no R and compiles nothing.
@@ -69,6 +75,7 @@ _HOMES = {
     "cpue.classical": ("cpue_glm", "nominal_cpue"),
     "cpue.covariates": ("grid_cell", "moon_phase", "start_time_bin"),
     "cpue.depletion": ("depletion",),
+    "cpue.diagnostics.species": ("diagnose",),
     "cpue.fishing_power": ("fishing_power",),
     "cpue.logbook": ("Logbook",),
     "cpue.reading.read": ("read_logbook",),
@@ -76,8 +83,10 @@ _HOMES = {
     "cpue.standardize": ("standardize",),
     "engines": ("bam", "gam", "glm", "rtweedie"),
     "fidelity.compare": ("compare_engines",),
+    "model.counts": ("Bayes",),
     "model.family": ("Family",),
     "model.fit": ("Fit",),
+    "report.standardize": ("write_report",),
     "studies.run": ("run_study",),
     "studies.scenario": ("Scenario",),
     "studies.simulate": ("simulate",),

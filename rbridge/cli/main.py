@@ -23,7 +23,7 @@ def run(arguments: Sequence[str]) -> int:
         warnings.simplefilter("default", RBridgeWarning)
         warnings.showwarning = _show_warning
         try:
-            _program(arguments)(list(arguments), prog_name="rbridge")
+            _program(arguments)(list(arguments), prog_name="rbridge", obj=list(arguments))
         except SystemExit as stop:
             return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
         except KeyboardInterrupt:

@@ -56,8 +56,6 @@ class Point(ABC):
     """A criterion at one value of the parameters. Derivatives are computed when first needed."""
 
     score: float
-    size: float
-    """What changes in the score are measured against."""
 
     def __init__(self, problem: Problem, parameters: Array, mode: Mode) -> None:
         self.problem, self.parameters, self.mode = problem, parameters, mode
@@ -68,6 +66,11 @@ class Point(ABC):
     @abstractmethod
     def derivatives(self) -> tuple[Array, Array]:
         """The gradient and the Hessian."""
+
+    @cached_property
+    @abstractmethod
+    def size(self) -> float:
+        """What changes in the score are measured against."""
 
     @cached_property
     def motion(self) -> "Motion":
@@ -141,7 +144,10 @@ class Laplace(Point):
             - np.log(mode.ridge[shrunk]).sum() / 2
             - self.flat * (log_scale + math.log(2 * math.pi / problem.gamma)) / 2
         )
-        self.size = abs(self.score) + abs(log_scale)
+
+    @cached_property
+    def size(self) -> float:
+        return abs(self.score) + abs(math.log(self.scale))
 
     @cached_property
     def derivatives(self) -> tuple[Array, Array]:
@@ -204,13 +210,12 @@ class Prediction(Point):
         if not self.likelihood.distribution.linear:
             root = steady_cholesky(penalised(self.matrix.gram(self.expected[0]), mode.ridge))
         self.inverse = invert(root)
-        edf = len(root) - self.inverse.diagonal() @ mode.ridge
+        self.edf = edf = len(root) - self.inverse.diagonal() @ mode.ridge
         n, gamma, deviance = self.matrix.rows, problem.gamma, self.deviance
         # The score's derivatives by deviance, edf, both, and edf twice.
         if problem.method == "UBRE":
             self.score = float(deviance / n - 1 + 2 * gamma * edf / n)
             self.partials = 1 / n, 2 * gamma / n, 0.0, 0.0
-            self.size = abs(self.score) + 1
         else:
             left = np.float64(n - gamma * edf)
             self.score = float(n * deviance / left**2)
@@ -221,7 +226,10 @@ class Prediction(Point):
                 n / left**2 * rate,
                 1.5 * self.score * rate**2,
             )
-            self.size = self.score + deviance / abs(n - edf)
+
+    @cached_property
+    def size(self) -> float:
+        return abs(self.score) + abs(self.likelihood.dispersion(self.mode.rows, self.edf))
 
     @cached_property
     def derivatives(self) -> tuple[Array, Array]:

@@ -36,7 +36,7 @@ def fit_gam(spec: ModelSpec, design: Design, likelihood: Likelihood) -> Estimate
     edf = float(len(inverse) - inverse.diagonal() @ mode.ridge)
     eta = design.matrix.times(mode.beta[None])[0] + design.offset
     (mu,) = inverse_link(distribution.link, eta)
-    scale = _fletcher_scale(likelihood, mu, edf) if distribution.has_scale else 1.0
+    scale = likelihood.dispersion(mode.rows, edf) if distribution.has_scale else 1.0
     likelihood_scale = point.scale if isinstance(point, Laplace) else scale
     if distribution.extended:
         scale = likelihood_scale
@@ -57,15 +57,6 @@ def fit_gam(spec: ModelSpec, design: Design, likelihood: Likelihood) -> Estimate
         score=point.score,
         converged=converged,
     )
-
-
-def _fletcher_scale(likelihood: Likelihood, mu: Array, edf: float) -> float:
-    """Correct the Pearson estimate for skew (Fletcher 2012; ?gam.scale)."""
-    power, miss = likelihood.distribution.power or 0.0, likelihood.y - mu
-    if not power:
-        return float(np.divide(likelihood.weights @ miss**2, len(mu) - edf))
-    pearson = likelihood.weights @ (miss**2 / mu**power)
-    return float(pearson / (len(mu) - edf) / (1 + max(-0.9, power * np.mean(miss / mu))))
 
 
 def _corrected_edf(point: Point, information: Array, inverse: Array, scale: float) -> float:

@@ -82,6 +82,14 @@ class Likelihood:
         _, slope, gain = self._gain(rows.eta, order)
         return np.stack([_leibniz(slope, gain, k) for k in range(order + 1)])
 
+    def dispersion(self, rows: Rows, edf: float) -> float:
+        """Give Pearson's estimate, corrected for skew (Fletcher 2012; ?gam.scale)."""
+        (mu,) = inverse_link(self.distribution.link, rows.eta)
+        variance, slope = self.at(rows.shape).variance(mu, 1)
+        ratio = (self.y - mu) / variance
+        pearson = self.weights @ (ratio * (self.y - mu))
+        return float(pearson / (len(mu) - edf) / max(0.1, 1 + slope @ ratio / len(mu)))
+
     def by_shape(self, rows: Rows) -> ByShape:
         """Give the derivatives by an estimated shape."""
         raise TypeError(f"{self.distribution.name} has no shape.")

@@ -53,6 +53,11 @@ class LogPower(Likelihood):
         p = self._power(rows.shape)[0]
         return np.array([[(2 - p) ** k] for k in range(order + 1)]) * rows.parts[1]
 
+    def dispersion(self, rows: Rows, edf: float) -> float:
+        excess = -rows.slopes[0] / rows.parts[1]  # y / mu - 1
+        skew = self._power(rows.shape)[0] * excess.sum() / len(excess)
+        return float(-(excess @ rows.slopes[0]) / (len(excess) - edf) / max(0.1, 1 + skew))
+
     def by_shape(self, rows: Rows) -> ByShape:
         p, p1, p2 = self._power(rows.shape)
         powers = np.empty((3, *rows.parts.shape))

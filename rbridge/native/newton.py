@@ -34,11 +34,11 @@ def minimise(point: Point, move: Move, tolerance: float = TOLERANCE) -> tuple[Po
         gain, point = point.score - reached.score, reached
         gradient, hessian = point.derivatives
         small = tolerance * point.size
-        if not saddle and gain <= small and np.abs(gradient).max() <= 5 * small:
+        level = not saddle and bool(np.abs(gradient).max() <= 5 * small)
+        if level and gain <= small:
             return point, True
         # A parameter on which the score no longer depends is left where it is.
-        active = np.maximum(np.abs(gradient), np.abs(hessian.diagonal())) > small / 10
-        active |= gain > small and np.abs(gradient).max() <= 5 * small
+        active = level | (np.maximum(np.abs(gradient), np.abs(hessian.diagonal())) > small / 10)
     return point, False
 
 
@@ -58,38 +58,51 @@ def _newton_step(point: Point, active: np.typing.NDArray[np.bool_]) -> tuple[Arr
 
 
 def _search_line(point: Point, move: Move, step: Array, convex: bool, early: bool) -> Point | None:
-    """Take the first Newton step that does as predicted; on doubt, try steepest descent too."""
-    gradient, hessian = point.derivatives
+    """Take the first Newton step that does as foreseen; on doubt, try steepest descent too."""
+    gradient = point.derivatives[0]
     downhill = -gradient / max(np.abs(gradient).max(), 1e-300)
-
-    def predicted(trial: Point, step: Array) -> bool:
-        foreseen, seen = gradient @ step + step @ hessian @ step / 2, trial.score - point.score
-        return bool(
-            abs(foreseen - seen) < 0.8 * (max(abs(foreseen), abs(seen)) + TOLERANCE * point.size)
-        )
-
     best = None
     for halvings, shorter in enumerate(_retreat(step, downhill if early else None)):
         trial = move(point, shorter)
-        if trial is not None and trial.score < point.score:  # noqa: SIM102 - two questions
-            if halvings > 5 or predicted(trial, shorter):
-                best = trial
-                break
-    if convex:
-        return best
-    descended = None
-    for halvings in range(1, _MOST_HALVINGS):
-        shorter = downhill * _LONGEST_DESCENT_STEP / 2**halvings
-        trial = move(point, shorter)
         if trial is None:
             continue
-        if descended is None or (trial.score <= descended.score and predicted(trial, shorter)):
-            descended = trial
-        if descended.score < min(point.score, trial.score):
+        # So near the minimum, the gradient is more exact than a difference of scores.
+        noise = 1e-9 * point.size
+        lost_in_noise = (
+            convex and max(-_foreseen(point, shorter), trial.score - point.score) < noise
+        )
+        better = trial.score < point.score and (halvings > 5 or _as_foreseen(point, trial, shorter))
+        if better or lost_in_noise:
+            best = trial
             break
-    if descended is not None and descended.score < (best or point).score:
-        return descended
-    return best
+    return best if convex else _descend(point, move, downhill, best)
+
+
+def _descend(point: Point, move: Move, downhill: Array, rival: Point | None) -> Point | None:
+    """Halve a step downhill until the score rises again. Give the better of it and the rival."""
+    bar, best = (rival or point).score, None
+    for halvings in range(_MOST_HALVINGS):
+        step = downhill / 2**halvings
+        if point.score + 2 * min(point.derivatives[0] @ step, _foreseen(point, step)) > bar:
+            break  # no step this short can win
+        trial = move(point, step)
+        if trial is None:
+            continue
+        if best is None or (trial.score <= best.score and _as_foreseen(point, trial, step)):
+            best = trial
+        if best.score < min(point.score, trial.score):
+            break
+    return best if best is not None and best.score < bar else rival
+
+
+def _foreseen(point: Point, step: Array) -> float:
+    gradient, hessian = point.derivatives
+    return float((gradient + hessian @ step / 2) @ step)
+
+
+def _as_foreseen(point: Point, trial: Point, step: Array) -> bool:
+    foreseen, seen = _foreseen(point, step), trial.score - point.score
+    return abs(foreseen - seen) < 0.8 * (max(abs(foreseen), abs(seen)) + TOLERANCE * point.size)
 
 
 def _retreat(step: Array, downhill: Array | None) -> Iterator[Array]:
