@@ -53,22 +53,6 @@ with_gam <- function(part, data, reference) {
   list(logs = logs, gradient = slope * x, covariance = fit$Vp)
 }
 
-# mgcv has no zero-inflated negative binomial, so this family alone needs the package pscl.
-with_zeroinfl <- function(part, data, reference) {
-  start <- NULL
-  # BFGS stops early on a flat ridge, and goes on when it is started again.
-  for (attempt in 1:5) {
-    control <- pscl::zeroinfl.control(start = start, reltol = 1e-15, maxit = 2000)
-    fit <- pscl::zeroinfl(part$formula, data = data, dist = "negbin", control = control)
-    start <- c(fit$coefficients, list(theta = fit$theta))
-  }
-  x <- stats::model.matrix(stats::delete.response(fit$terms$count), reference)
-  z <- stats::model.matrix(stats::delete.response(fit$terms$zero), reference)
-  zero <- drop(z %*% fit$coefficients$zero)
-  list(logs = drop(x %*% fit$coefficients$count) + stats::plogis(-zero, log.p = TRUE),
-       gradient = cbind(x, -stats::plogis(zero) * z), covariance = stats::vcov(fit))
-}
-
 # Where this script is, whether it was started by source() or by Rscript.
 script_folder <- function() {
   sourced <- unlist(lapply(sys.frames(), function(frame) frame$ofile))

@@ -33,6 +33,7 @@ index <- refit(models, scale = "{scale}")
 write.csv(index, row.names = FALSE)
 compare_with_rbridge(index)
 """
+_ZINB_SOURCES = ("refit_zinb.R", "polish_zinb.R")
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,8}")
 
 Codes = Mapping[str, "pd.Series[int]"]
@@ -57,10 +58,11 @@ def script_files(result: Standardization, stems: Mapping[str, str]) -> dict[str,
             columns[name] = pa.array(part.data[part.response].reindex(design.data.index))
         parts = [_part(design, part, name, codes) for part, name in responses.items()]
         models.append(_model(one, parts))
+    sources = [SCRIPT, *(_ZINB_SOURCES if design.options.family == "zinb" else ())]
     script = [
         _HEADER,
         "library(mgcv)\n",
-        script_path(SCRIPT).read_text(encoding="utf-8"),
+        *(script_path(name).read_text(encoding="utf-8") for name in sources),
         "models <- list(\n" + ",\n".join(models) + "\n)\n",
         _FOOTER.format(scale=design.options.scale),
     ]
@@ -143,11 +145,15 @@ def _zeroinfl_terms(design: Design, part: Part) -> str:
     count = [_fixed_term(term, part.data) for term in part.terms]
     if "effort" in part.data and LOG_EFFORT not in part.terms:
         count.append("offset(log(effort))")
-    return f"{' + '.join(count)} | {' + '.join(term.code for term in design.zero_terms) or 1}"
+    zero = [_fixed_term(term, part.data) for term in design.zero_terms]
+    return f"{' + '.join(count)} | {' + '.join(zero) or 1}"
 
 
 def _fixed_term(term: Term, data: pd.DataFrame) -> str:
     """A term for a fitter without penalties: a smooth is a natural spline."""
+    if term.kind == "linear":  # its optimiser needs numbers of a like size
+        values = data[term.column]
+        return f"scale({term.column}, {values.mean()}, {values.std()})"
     if term.kind != "smooth":
         return term.code
     knots = np.quantile(np.unique(data[term.column]), np.linspace(0, 1, term.k))

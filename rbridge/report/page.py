@@ -37,8 +37,11 @@ def picture(figure: "Figure", title: str, caption: str = "") -> Picture:
     return Picture(embed(figure), title, caption, round(width), round(height))
 
 
-def show(value: object, digits: int = 4) -> str:
-    """Return a value as a reader wants it: whole numbers exact, others to `digits` figures."""
+def show(value: object, digits: int = 4, decimals: int | None = None) -> str:
+    """Return a value as a reader wants it: whole numbers exact, others to `digits` figures.
+
+    With `decimals`, a column lines up; a number too small to show that way keeps its figures.
+    """
     if value is None or value is pd.NA or value is pd.NaT:
         return "\N{EN DASH}"
     if isinstance(value, bool | np.bool_):
@@ -48,6 +51,8 @@ def show(value: object, digits: int = 4) -> str:
     number = float(value)
     if math.isnan(number):
         return "\N{EN DASH}"
+    if decimals is not None and (number == 0 or 10 ** (1 - decimals) <= abs(number) < 1e6):
+        return f"{number:.{decimals}f}"
     return f"{number:.0f}" if 10 ** (digits - 1) <= abs(number) < 1e12 else f"{number:.{digits}g}"
 
 

@@ -95,18 +95,25 @@ def _species(one: SpeciesResult, section: Section | None) -> dict[str, Any]:
 
 def _overview(one: SpeciesResult, section: Section | None) -> dict[str, Any]:
     table = estimates(one).dropna(subset="index")
-    span = max(min(_RECENT_YEARS, len(table) // 2), 1)
-    change = table["index"].iloc[-span:].mean() / table["index"].iloc[:span].mean() - 1
+    changes = {"Change": _change(table["index"])}
+    if section is not None and section.untargeted is not None:
+        changes["Change without targeting"] = _change(section.untargeted["index"][table.index])
     status = pd.Series(["not run"]) if section is None else section.checklist["status"]
     worst = next(each for each in ("not run", "failed", "warning", "ok") if each in set(status))
     return {
         "Species": one.name,
         "Checks": worst,
-        "Change": f"{change:+.0%}",
+        **changes,
         "Years": f"{table.index[0]}\N{EN DASH}{table.index[-1]}",
         "Records": f"{table['n'].sum():,}",
         "Median SE": f"{np.median(table['se_log']):.3f}",
     }
+
+
+def _change(index: "pd.Series[float]") -> str | None:
+    span = max(min(_RECENT_YEARS, len(index) // 2), 1)
+    change = np.mean(index.to_numpy()[-span:]) / np.mean(index.to_numpy()[:span]) - 1
+    return None if np.isnan(change) else f"{change:+.0%}"
 
 
 def _targeting_pictures(result: Standardization) -> Iterator[Picture]:

@@ -20,6 +20,7 @@ class Section:
     """What the template needs. ``files`` are further files for the folder, by suffix."""
 
     index: Picture
+    untargeted: pd.DataFrame | None
     standardisation: list[Picture]
     terms: list[Picture]
     fit: list[Picture]
@@ -42,6 +43,7 @@ def species_section(result: Standardization) -> Section:
     refits = [each.table for each in (found._steps, found._by_pcs) if each is not None]
     return Section(
         index=index_picture(one, found.without_targeting),
+        untargeted=found.without_targeting,
         standardisation=list(_standardisation(found, result)),
         terms=list(_terms(found)),
         fit=list(_fit(found)),

@@ -63,9 +63,10 @@ def _basis_sizes(subject: str, part: Part, fit: Fit) -> Iterator[Check]:
     for term in smooths:
         assert table is not None
         row = table.loc[term.name].to_dict()
+        chance = "p < 0.01" if row["p_value"] < 0.01 else f"p = {row['p_value']:.2f}"
         detail = (
             f"Uses {row['edf']:.2f} of {row['k']:.0f} degrees of freedom; "
-            f"k-index {row['k_index']:.2f}, p = {row['p_value']:.2f}."
+            f"k-index {row['k_index']:.2f}, {chance}."
         )
         small = row["edf"] > _NEARLY_FULL_BASIS * row["k"] and row["p_value"] < 0.05
         yield Check(

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from rbridge.cpue.diagnostics.effects import Effect
 from rbridge.cpue.index import Z_95
@@ -29,7 +28,7 @@ def smooths(effects: Sequence[Effect]) -> Figure:
     for ax, effect in zip(axes.flat, effects, strict=False):
         _draw_curve(ax, effect.curve)
         ax.set_xlabel(style.shorten(effect.label, 24))
-        ax.locator_params(nbins=4)
+        ax.locator_params(nbins=4, min_n_ticks=3)
     for ax in axes.flat[len(effects) :]:
         ax.remove()
     scales = {_SCALES[effect.link] for effect in effects}
@@ -60,11 +59,21 @@ def cdi(effect: Effect) -> Figure:
     above.locator_params(axis="y", nbins=3)
     below.set(xlabel=label, ylabel="Year")
     style.whole_ticks(below, "y")
-    beside.axvline(1, color=style.GREY, linewidth=0.8)
-    beside.plot(effect.annual, effect.annual.index, "o-", color=style.VERMILION, markersize=3)
+    _draw_influence(beside, effect.annual)
     beside.set(xlabel="Influence", yticks=[], ylim=below.get_ylim())
-    beside.xaxis.set_major_locator(MaxNLocator(2))
     return figure
+
+
+def _draw_influence(ax: Axes, annual: "pd.Series[float]") -> None:
+    """On a log scale with 1 in the middle, so that halving and doubling look alike."""
+    logs = np.log(annual.to_numpy())
+    reach = 1.1 * max(np.abs(logs).max(), 0.02)
+    ax.axvline(0, color=style.GREY, linewidth=0.8)
+    ax.plot(logs, annual.index, "o-", color=style.VERMILION, markersize=3)
+    digits = 2 if reach > 0.3 else 3
+    low, high = float(f"{np.exp(-0.7 * reach):.2g}"), float(f"{np.exp(0.7 * reach):.{digits}g}")
+    ax.set_xticks(np.log([low, 1, high]), [f"{low:g}", "1", f"{high:g}"], size=8)
+    ax.set_xlim(-reach, reach)
 
 
 def _draw_curve(ax: Axes, curve: pd.DataFrame) -> None:
