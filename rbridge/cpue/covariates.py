@@ -73,8 +73,8 @@ def grid_cell(latitude: ArrayLike, longitude: ArrayLike, size: float = 5) -> pd.
         raise InputError(
             f"The cell size (--cell-size) must divide 360 degrees, as 0.5, 1 or 5 do, not {size}."
         )
-    north = _degrees("latitude", latitude, -90, 90)
-    east = _degrees("longitude", longitude, -180, 360)
+    north = _degrees("latitude", latitude)
+    east = _degrees("longitude", longitude)
     if north.shape != east.shape:
         raise InputError(f"There are {north.size} latitudes but {east.size} longitudes.")
     around = round(360 / size)
@@ -95,15 +95,15 @@ def start_time_bin(times: ArrayLike, hours: float = 2) -> pd.Categorical:
     >>> list(start_time_bin(["05:59", "6:00 PM"]))
     ['04:00-06:00', '18:00-20:00']
     """
-    if not 1 / 60 <= hours <= 12 or round(24 / hours, _DIGITS) % 1:
-        raise InputError(
-            f"The bins (--time-bin-hours) must divide 24 hours, as 1, 2 or 6 do, not {hours}."
-        )
     return bin_hours(parse_hours(_cells("times", times)), hours)
 
 
 def bin_hours(since_midnight: Floats, hours: float) -> pd.Categorical:
     """Bins of hours since midnight."""
+    if not 1 / 60 <= hours <= 12 or round(24 / hours, _DIGITS) % 1:
+        raise InputError(
+            f"The bins (--time-bin-hours) must divide 24 hours, as 1, 2 or 6 do, not {hours}."
+        )
 
     def clock(edge: float) -> str:
         return "{:02d}:{:02d}".format(*divmod(round(edge * hours * 60), 60))
@@ -117,14 +117,21 @@ def _cells(name: str, values: Any) -> Cells:
     return Cells(name, series, np.arange(1, len(series) + 1))
 
 
-def _degrees(name: str, values: ArrayLike, lowest: float, highest: float) -> Floats:
-    cells = _cells(name, values)
-    remedy = f"Give decimal degrees from {lowest} to {highest}, negative to the south and west."
+def _degrees(axis: str, values: ArrayLike) -> Floats:
+    cells = _cells(axis, values)
     degrees = pd.to_numeric(cells.values, errors="coerce").to_numpy(float, na_value=np.nan)
-    bad = cells.values.notna().to_numpy() & ~((degrees >= lowest) & (degrees <= highest))
-    if bad.any():
-        raise cells.error(bad, f"values that are not a {name}", remedy)
+    unreadable = np.isnan(degrees) & cells.values.notna().to_numpy()
+    check_degrees(cells, np.where(unreadable, np.inf, degrees), axis)
     return degrees
+
+
+def check_degrees(cells: Cells, degrees: Floats, axis: str) -> None:
+    """Refuse a latitude or a longitude that is not on the globe."""
+    lowest, highest = (-90, 90) if axis == "latitude" else (-180, 360)
+    bad = (degrees < lowest) | (degrees > highest)
+    if bad.any():
+        remedy = f"Give decimal degrees from {lowest} to {highest}, negative to the south and west."
+        raise cells.error(bad, f"values that are not a {axis}", remedy)
 
 
 def _binned(position: Floats, label: Callable[[float], str]) -> pd.Categorical:
