@@ -45,7 +45,7 @@ def effort_shares(scenarios: Sequence[Scenario]) -> Figure:
 @style.styled()
 def biplots(pcas: Sequence[tuple[str, CatchPCA, int]]) -> Figure:
     """Each entry is a scenario's name, its PCA, and the first of the two PCs shown, from 0."""
-    figure, axes = panels([name for name, _, _ in pcas], columns=3, height=3.1)
+    figure, axes = panels([name for name, _, _ in pcas], height=3.6)
     for ax, (_, pca, first) in zip(axes, pcas, strict=True):
         _biplot(ax, pca, first)
     return figure
@@ -61,10 +61,11 @@ def replicate_inputs(samples: Sequence[Sample]) -> Figure:
         for n, species in enumerate(biomass):
             label = style.shorten(species, 12)
             ax.plot(biomass[species], label=label, markevery=4, **style.series(n))
-        ax.set(xlabel="Year", ylabel="Biomass", ylim=(0, None))
+        ax.set(xlabel="Year", ylabel="Biomass")
+        style.log_axis(ax)
         style.whole_ticks(ax)
         if biomass.shape[1] <= _MOST_IN_LEGEND:
-            ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, labelspacing=0.25)
+            ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, handlelength=3.5)
     for ax, sample in zip(axes[len(samples) :], samples, strict=True):
         _shares(ax, sample.simulation.shares.to_numpy())
     return figure
@@ -96,15 +97,16 @@ def _shares(ax: Axes, shares: Floats) -> None:
 def _biplot(ax: Axes, pca: CatchPCA, first: int) -> None:
     pair = slice(first, first + 2)
     scores = pca.scores[:: math.ceil(len(pca.scores) / _MOST_POINTS), pair]
-    ax.scatter(*scores.T, s=3, color=style.SKY, alpha=0.35, linewidths=0, rasterized=True)
+    across, up = scores.T
+    ax.scatter(across, up, s=3, color=style.SKY, alpha=0.35, linewidths=0, rasterized=True)
     reach = np.abs(scores).max()
-    tips = pca.loadings[:, pair] * 0.75 * reach / np.abs(pca.loadings[:, pair]).max()
+    tips = pca.loadings[:, pair] * 0.85 * reach / np.abs(pca.loadings[:, pair]).max()
     for tip in tips:
         arrow = {"arrowstyle": "->", "color": style.VERMILION, "shrinkA": 0, "shrinkB": 0}
         ax.annotate("", tuple(tip), (0, 0), arrowprops=arrow)
-    for name, (x, y) in zip(pca.species, _apart(tips, 0.13 * reach), strict=True):
+    for name, (x, y) in zip(pca.species, _apart(tips, 0.1 * reach), strict=True):
         side = "left" if x >= 0 else "right"
-        ax.text(x, y, f" {style.shorten(name, 10)} ", fontsize=7.5, ha=side, va="center")
+        ax.text(x, y, f" {style.shorten(name, 10)} ", fontsize=8, ha=side, va="center")
     explained = pca.eigenvalues / pca.eigenvalues.sum()
     x_label, y_label = (f"PC{j + 1} ({explained[j]:.0%})" for j in (first, first + 1))
     limits = (-1.25 * reach, 1.25 * reach)

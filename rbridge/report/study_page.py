@@ -71,6 +71,9 @@ def write_study_page(
 def _save(out: Path, figure: StudyFigure) -> page.Picture:
     from rbridge.report import style
 
+    with style.styled():  # lay out once, not once for each format
+        figure.figure.draw_without_rendering()
+    figure.figure.set_layout_engine("none")
     style.save(figure.figure, out / "figures" / figure.name)
     title, _, caption = figure.caption.partition(". ")
     return page.picture(figure.figure, title.removesuffix("."), caption)

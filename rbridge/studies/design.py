@@ -99,7 +99,7 @@ def expected_best(scenario: Scenario) -> Model:
     return Model("dpc", pcs, 4)
 
 
-def _settings(scenario: Scenario) -> Any:
+def _settings(scenario: Scenario) -> object:
     # The order of the species decides the draws, and JSON objects have no order.
     return json.loads(_as_json({**asdict(scenario), "species": scenario.species}))
 

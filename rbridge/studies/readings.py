@@ -126,7 +126,7 @@ def _shares(name: str, reading: Reading) -> Shares:
 
 def _tweedie(name: str, reading: Reading) -> Scenario:
     catchability = CATCHABILITY
-    power = (1.3, reading.deep_power) * 2
+    power = [1.3, reading.deep_power] * 2
     if name.startswith("H2"):
         catchability = {species: q[:2] for species, q in list(CATCHABILITY.items())[:4]}
         catchability = {**catchability, **reading.two_habitat_catchability}

@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from rbridge.studies.design import DEFAULT_SEED, FAMILIES, PUBLISHED_REPLICATES,
 from rbridge.studies.folder import Folder, load, open_folder, store
 from rbridge.studies.progress import progress_of
 from rbridge.studies.readings import NAMES, STUDIES, check_choice, find_scenario
-from rbridge.studies.replicate import SCHEMA, Replicate, run_replicate
+from rbridge.studies.replicate import SCHEMA, Replicate, Row, run_replicate
 from rbridge.studies.result import Study
 from rbridge.studies.scenario import Scenario, check_whole
 from rbridge.studies.workers import Task, Workers, open_workers
@@ -178,7 +179,7 @@ def _audit(
     stored = records.set_index(["scenario", "replicate", "species", "model"])
     files = {
         folder.audit_file(case.replicate, case.species, case.model.name): replace(
-            case, native=stored.iloc[stored.index.get_loc(tuple(case.key.values()))].to_dict()
+            case, native=cast(Row, stored.loc[[tuple(case.key.values())]].iloc[0].to_dict())
         )
         for case in cases
     }

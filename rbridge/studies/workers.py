@@ -101,14 +101,12 @@ class Processes:
         while self._pools:
             self._pools.popitem()[1].shutdown(kill_workers=True)
 
-    def _submit(self, slot: int, function: Callable[[Task], Result], task: Task) -> Future[Result]:
+    def _submit(self, slot: int, function: Callable[[Task], Result], task: Task) -> Any:
         from loky import ProcessPoolExecutor
 
-        future: Future[Result]
         if slot in self._pools:
             try:
-                future = self._pools[slot].submit(function, task)
-                return future
+                return self._pools[slot].submit(function, task)
             except BrokenExecutor:
                 self._pools.pop(slot).shutdown(kill_workers=True)
         # loky spawns, which R needs, and does not run the user's script again in each worker.
@@ -116,8 +114,7 @@ class Processes:
             1, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
         )
         with _interrupts_held():
-            future = self._pools[slot].submit(function, task)
-        return future
+            return self._pools[slot].submit(function, task)
 
 
 @contextmanager

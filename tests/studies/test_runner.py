@@ -79,15 +79,13 @@ def running(process):
 
 @contextmanager
 def started(program, *arguments, **options):
-    process = psutil.Popen(
-        [Path(sys.executable).with_name(program), *map(str, arguments)], **options
-    )
-    try:
-        yield process
-    finally:
-        with suppress(psutil.NoSuchProcess):
-            process.kill()
-        process.communicate()
+    line = [Path(sys.executable).with_name(program), *map(str, arguments)]
+    with psutil.Popen(line, **options) as process:
+        try:
+            yield process
+        finally:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
 
 
 def command(bay, out, replicates):
