@@ -70,19 +70,26 @@ def write_text(path: str | Path, text: str) -> None:
     write_bytes(path, text.encode())
 
 
-def _as_text(value: Any) -> Any:
+def as_text(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
         return "'" + value
     return value
 
 
+_as_text = as_text
+
+
 def csv_text(frame: pd.DataFrame) -> str:
-    """A frame as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    safe = frame.rename(columns=_as_text)
+    """A frame as CSV in which text stays text."""
+    safe = frame.rename(columns=as_text)
     for position, dtype in enumerate(frame.dtypes):
         if dtype.kind not in "biufmM":
-            safe.isetitem(position, frame.iloc[:, position].astype(object).map(_as_text).array)
-    return safe.to_csv(index=False, lineterminator="\n")
+            safe.isetitem(position, frame.iloc[:, position].astype(object).map(as_text).array)
+    # The writer quotes a cell with a carriage return only if lines end in one.
+    parts = safe.to_csv(index=False, lineterminator="\r\n").split('"')
+    parts[::2] = [outside.replace("\r\n", "\n") for outside in parts[::2]]
+    return '"'.join(parts)
 
 
 def write_csv(path: str | Path, frame: pd.DataFrame) -> None:

@@ -54,6 +54,19 @@ def as_text(values: pd.Series) -> pd.Series:
     return pd.Series(spelled.take(codes), index=values.index)
 
 
+def as_rows(body: pd.DataFrame) -> NDArray[np.object_]:
+    """A few rows as a matrix of trimmed text."""
+    if not len(body):
+        return np.empty(body.shape, dtype=object)
+    cells = body.to_numpy(dtype=object)
+    return np.asarray(np.frompyfunc(_spell, 1, 1)(np.where(pd.isna(cells), "", cells)))
+
+
+def is_typed(values: pd.Series) -> bool:
+    """Whether a column was stored as numbers, times or truth values, and so holds no text."""
+    return values.dtype.kind in "biufmM"
+
+
 def _spell(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return str(value).upper()

@@ -37,8 +37,8 @@ def read_delimited(
     body, counts = _parse(data, dialect.delimiter, width, at + 1)
     rows = np.arange(len(body)) + at + 2
     if b'"' in data:
-        _check_quotes(body, rows, dialect.delimiter, data)
-    if width == len(names) + 1 and _has_row_names(body, counts, data, at, delimiter):
+        _check_quotes(body, rows, dialect.delimiter, len(names))
+    if width == len(names) + 1 and _has_row_names(body, width, data, at):
         names = ["", *names]
     _check_long_rows(body, counts, rows, len(names), width)
     short = rows[counts < len(names)]
@@ -86,37 +86,34 @@ def _parse(data: bytes, delimiter: str, width: int, skip: int) -> tuple[pd.DataF
     return body.loc[skip:].reset_index(drop=True), counts[skip:]
 
 
-def _check_quotes(body: pd.DataFrame, rows: Integers, delimiter: str, data: bytes) -> None:
+def _check_quotes(body: pd.DataFrame, rows: Integers, delimiter: str, width: int) -> None:
     """A quotation mark left open swallows the records after it into one cell."""
-    if data.count(b"\n") <= (rows[-1] if len(rows) else 0) - 1:
-        return
-    fields = max(body.shape[1] - 2, 1) if delimiter != " " else 1
-    swallowed = rf"\n(?:[^\n{re.escape(delimiter)}]*{re.escape(delimiter)}){{{min(fields, 50)}}}"
-    if data.count(b"\n") == rows[-1] and data.endswith(b"\n"):
-        return
-    for position, column in body.items():
-        text = column.fillna("")
-        # A record ends the cell's last line early, so count its fields across the line break too.
-        bad = text.str.contains(swallowed) | (
-            text.str.contains("\n", regex=False)
-            & (text.str.count(re.escape(delimiter)) >= max(body.shape[1] - 1, 1))
-            & (delimiter != " ")
-        )
-        if bad.any():
+    for field, (_, column) in enumerate(body.items(), 1):
+        broken = column.str.contains("\n", regex=False, na=False).to_numpy(dtype=bool)
+        bad = [
+            row
+            for row, cell in zip(rows[broken], column[broken], strict=True)
+            if _holds_records(cell, delimiter, width)
+        ]
+        if bad:
             raise InputError(
-                f"A quotation mark in field {int(str(position)) + 1} of "
-                f"{first_rows(rows[bad.to_numpy(dtype=bool)])} is not closed, so the rows after "
-                "it would be lost. Close it or remove it."
+                f"A quotation mark in field {field} of {first_rows(bad)} is not closed, "
+                "so the rows after it would be lost. Close it or remove it."
             )
 
 
-def _has_row_names(
-    body: pd.DataFrame, counts: Integers, data: bytes, header: int, delimiter: str
-) -> bool:
+def _holds_records(cell: str, delimiter: str, width: int) -> bool:
+    """Whether a cell with line breaks has a row's worth of fields, figures among them."""
+    fields = cell.split(delimiter)
+    figure = re.search(rf"(?m)(^|{re.escape(delimiter)})[\d.,/-]+($|{re.escape(delimiter)})", cell)
+    return len(fields) >= width and bool(figure)
+
+
+def _has_row_names(body: pd.DataFrame, width: int, data: bytes, header: int) -> bool:
     """R's write.table gives each row a name and leaves that column without a header."""
     first = as_text(body[0])
     first = first[filled(first)]
-    if not first.is_unique or not filled(as_text(body[counts.max(initial=1) - 1])).any():
+    if not first.is_unique or not filled(as_text(body[width - 1])).any():
         return False
     lines = data[:100_000].split(b"\n")[header : header + 2]
     quoted = all(line.startswith(b'"') for line in lines) and first.str.isdigit().all()

@@ -1,6 +1,7 @@
 """Text in any usual encoding, as UTF-8."""
 
 import codecs
+import re
 from collections.abc import Sequence
 
 from rbridge.cpue.reading.names import fold, listing
@@ -20,19 +21,22 @@ _CODE_PAGES = (
     *("cp874", "cp932", "gbk", "cp949", "cp950", "cp850", "mac_roman"),
 )
 _SAMPLE = 200_000
+_CONTROL = re.compile(rb"[\x01-\x08]")
+_STRAY = re.compile("[\udc80-\udcff]")
 
 
 def to_utf8(data: bytes, encoding: str | None, wanted: Sequence[str], remarks: Remarks) -> bytes:
     """UTF-8 with plain line ends and no byte-order mark."""
     encoding = encoding or _declared(data)
-    if encoding or not _fits(data, "utf-8"):
-        text = _decode(data, encoding) if encoding else _decode_legacy(data, wanted, remarks)
-        data = text.encode(errors="replace").replace(codecs.BOM_UTF8, b"")
-    if b"\0" in data:
+    if not encoding and b"\0" in data and _CONTROL.search(data):
         raise InputError(
             "The file is not text, a workbook, Parquet or R data. "
             "Save it as one of those, or name its --encoding."
         )
+    if encoding or not _fits(data, "utf-8"):
+        text = _decode(data, encoding) if encoding else _decode_legacy(data, wanted, remarks)
+        data = text.encode(errors="replace").replace(codecs.BOM_UTF8, b"")
+    data = data.replace(b"\0", b"")  # the padding of fixed-width exports
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.removesuffix(b"\x1a")  # the end mark of DOS
@@ -44,7 +48,7 @@ def _declared(data: bytes) -> str | None:
             return encoding
     # Digits and delimiters in UTF-16 have a zero in every other byte.
     even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
-    if max(even, odd) > len(data[:2000]) / 8 > min(even, odd):
+    if max(even, odd) > len(data[:2000]) / 8 > 2 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 
@@ -68,21 +72,24 @@ def _decode(data: bytes, encoding: str) -> str:
 
 
 def _decode_legacy(data: bytes, wanted: Sequence[str], remarks: Remarks) -> str:
-    if b"\0" in data:
-        return "\0"
-    lines = data.splitlines(keepends=True)
+    lines = [line for line in data.splitlines() if not line.isascii()]
     odd = [line for line in lines if not _fits(line, "utf-8")]
-    encoding = _guess(b"".join(odd[:500])[:_SAMPLE] if odd else data, wanted)
-    words = _decode(odd[0], encoding).replace(",", " ").replace(";", " ").split()
-    example = listing([word for word in words if not word.isascii()][:2])
+    encoding = _guess(b"\n".join(odd[:500])[:_SAMPLE], wanted)
+    valid = len(lines) - len(odd)
+    if valid > len(odd) or (valid and encoding == _WESTERN):
+        # Files joined from two sources hold both, and a name must not come out in two spellings.
+        remarks.warn(f"The file is UTF-8 mixed with other bytes, which were read as {_WESTERN}.")
+        return _STRAY.sub(_as_western, data.decode(errors="surrogateescape"))
+    words = re.findall(r"\w*[^\0-~]\w*", _decode(odd[0], encoding))
     remarks.warn(
         f"The file is not UTF-8 and was read as {encoding}. "
-        f"If names look wrong{example and f' ({example})'}, give --encoding."
+        f"If names such as {listing(words[:2])} look wrong, give --encoding."
     )
-    if encoding != _WESTERN:
-        return _decode(data, encoding)
-    # Files joined from two sources hold both, and a name must not come out in two spellings.
-    return "".join(_decode(line, "utf-8" if _fits(line, "utf-8") else encoding) for line in lines)
+    return _decode(data, encoding)
+
+
+def _as_western(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode(_WESTERN, errors="replace")
 
 
 def _guess(sample: bytes, wanted: Sequence[str]) -> str:

@@ -1,11 +1,11 @@
 """What every file format is read into."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from rbridge.cpue.reading.cells import Integers
+from rbridge.cpue.reading.cells import Integers, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,3 +20,9 @@ class Grid:
     short: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     # The last row, if the text stops without a line end.
     unfinished: int | None = None
+
+    def take(self, keep: Mask) -> "Grid":
+        """Some of the rows."""
+        if keep.all():
+            return self
+        return replace(self, body=self.body[keep].reset_index(drop=True), rows=self.rows[keep])

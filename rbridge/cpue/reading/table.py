@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rbridge.cpue.reading.cells import Cells, Floats, Integers, Mask, as_text
+from rbridge.cpue.reading.cells import Cells, Floats, Integers, Mask, as_text, is_typed
 from rbridge.cpue.reading.delimited import read_delimited
 from rbridge.cpue.reading.grid import Grid
 from rbridge.cpue.reading.labels import level_key, parse_labels
@@ -94,16 +94,13 @@ class Table:
 
     def take(self, keep: Mask) -> "Table":
         """Some of the records."""
-        if keep.all():
-            return self
-        body = self.grid.body[keep].reset_index(drop=True)
-        return replace(self, grid=replace(self.grid, body=body, rows=self.rows[keep]))
+        return replace(self, grid=self.grid.take(keep))
 
     def _texts(self) -> Iterator[pd.Series]:
         """A sample of each column that was stored as text."""
         sample = self.grid.body.iloc[:: len(self) // _SAMPLE + 1]
         for _, values in sample.items():
-            if values.dtype.kind not in "biufmM":
+            if not is_typed(values):
                 typed = np.array([not isinstance(value, str) for value in values], dtype=bool)
                 yield Cells("", values[~typed], self.rows, self.options.missing).text()
 
@@ -146,6 +143,6 @@ def _read_format(
 def _frame_hash(grid: Grid) -> str:
     digest = hashlib.sha256(repr(grid.names).encode())
     for _, column in grid.body.items():
-        values = column if column.dtype.kind in "biufmM" else as_text(column)
+        values = column if is_typed(column) else as_text(column)
         digest.update(pd.util.hash_pandas_object(values, index=False).to_numpy().tobytes())
     return digest.hexdigest()
