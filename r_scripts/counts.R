@@ -1,4 +1,5 @@
 # Count models: pscl's zeroinfl for maximum likelihood, and JAGS for the posterior.
+include("polish_zinb.R")
 
 # The matrices x and z hold their own intercepts. Returns the parameters with log(theta) last.
 fit_zinb <- function(y, x, z, exposure) {
@@ -11,12 +12,8 @@ fit_zinb <- function(y, x, z, exposure) {
     fit <- again
     if (settled) break
   }
-  list(
-    params = unname(fit$optim$par),
-    information = -unname(fit$optim$hessian),
-    loglik = fit$loglik,
-    converged = fit$converged && settled
-  )
+  best <- polish_zinb(fit$optim$par, y, x, z, exposure)
+  c(best, list(loglik = fit$loglik, converged = fit$converged && settled))
 }
 
 zeroinfl_from <- function(data, start) {
@@ -32,6 +29,7 @@ zeroinfl_from <- function(data, start) {
 # its draws by element, iteration and chain.
 sample_jags <- function(file, data, starts, monitored, warmup, draws) {
   inits <- lapply(unname(starts), function(start) {
+    start$b <- c(start$b, NA) # the padding is a constant
     seed <- list(.RNG.name = "base::Mersenne-Twister", .RNG.seed = start$seed)
     c(start[names(start) != "seed"], seed)
   })

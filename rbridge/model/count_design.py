@@ -96,7 +96,7 @@ class CountDesign:
 
     @cached_property
     def prior_map(self) -> Floats:
-        """From parameters to the coefficients that have priors: first levels at zero, as in BUGS."""
+        """From parameters to the coefficients that have priors, with first levels at zero."""
         return self._coefficient_map(raw=False)
 
     @property

@@ -104,10 +104,7 @@ def _start(design: CountDesign, rng: np.random.Generator) -> dict[str, Floats | 
     """Scattered initial values, so that R-hat can tell when chains have not met."""
     b = rng.uniform(-0.5, 0.5, design.n_coef)
     b[: len(design.years)] += np.log(design.y.mean())
-    start: dict[str, Floats | int] = {
-        "seed": int(rng.integers(1, 2**31)),
-        "b": np.append(b, np.nan),
-    }
+    start: dict[str, Floats | int] = {"seed": int(rng.integers(1, 2**31)), "b": b}
     if design.overdispersed:
         start["d"] = rng.uniform(0.5, 2, 1)
     if design.random:

@@ -1,6 +1,5 @@
 """The index of a zero-inflated or Bayesian count model, on either engine or both."""
 
-import importlib
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +12,7 @@ from rbridge.cpue.counts.result import CountFit
 from rbridge.cpue.counts.selection import stepwise
 from rbridge.cpue.index import Z_95
 from rbridge.errors import UnsupportedError
+from rbridge.fidelity.counts import compare_estimates, compare_posteriors, estimate, sample
 from rbridge.model.count_data import count_design
 from rbridge.model.count_design import CountDesign
 from rbridge.model.count_results import Catches, Draws, Estimate
@@ -44,21 +44,12 @@ def fit_counts(
     draws = sample(design, bayes, "native" if engine == "native" else "r")
     fit = posterior_fit(design, draws, bayes, scale, checks=checks)
     if engine == "both":
-        from rbridge.fidelity.counts import compare_posteriors
-
         comparison = compare_posteriors(design, draws, sample(design, bayes, "native"))
         fit = replace(fit, comparison=comparison)
     if selection is not None and not selection["converged"].all():
         doubt = "Some of the models that selection compared did not converge. See its table."
         fit = replace(fit, warnings=(*fit.warnings, doubt))
     return replace(fit, selection=selection)
-
-
-def sample(design: CountDesign, bayes: Bayes, engine: str) -> Draws:
-    """Posterior draws from one engine."""
-    module = "rbridge.r.counts" if engine == "r" else "rbridge.native.counts.sampler"
-    draws: Draws = importlib.import_module(module).sample(design, bayes)
-    return draws
 
 
 def posterior_fit(
@@ -130,7 +121,7 @@ def _likelihood_fit(data: pd.DataFrame, model: CountModel, engine: str, scale: s
             f"Add --bayes, or give {model.random[0]} as --factor."
         )
     design = count_design(data, model, keep_empty_years=False)
-    found = _estimate(design, "native" if engine == "native" else "r")
+    found = estimate(design, "native" if engine == "native" else "r")
     years = _all_years(data, model.year)
     table = _likelihood_index(design, found, scale).reindex(years).reset_index(drop=True)
     table.insert(0, "year", _as_years(years))
@@ -153,15 +144,7 @@ def _likelihood_fit(data: pd.DataFrame, model: CountModel, engine: str, scale: s
     )
     if engine != "both":
         return fit
-    from rbridge.fidelity.counts import compare_estimates
-
-    return replace(fit, comparison=compare_estimates(design, found, _estimate(design, "native")))
-
-
-def _estimate(design: CountDesign, engine: str) -> Estimate:
-    module = "rbridge.r.counts" if engine == "r" else "rbridge.native.counts.maximum"
-    found: Estimate = importlib.import_module(module).estimate(design)
-    return found
+    return replace(fit, comparison=compare_estimates(design, found, estimate(design, "native")))
 
 
 def _likelihood_index(design: CountDesign, found: Estimate, scale: str) -> pd.DataFrame:
