@@ -11,7 +11,7 @@ import pytest
 
 os.environ.setdefault("MPLBACKEND", "agg")
 
-# Reads the frames, runs the test's code and writes its last value with 17 digits.
+# Reads the frames, runs the test's code and writes its last value as JSON.
 DRIVER = Path(__file__).with_name("reference.R")
 
 

@@ -17,6 +17,6 @@ local({
   value <- eval(parse("code.R", encoding = "UTF-8"), globalenv())
   jsonlite::write_json(
     value, "value.json",
-    digits = I(17), auto_unbox = TRUE, na = "null", null = "null", dataframe = "columns"
+    digits = NA, auto_unbox = TRUE, na = "null", null = "null", dataframe = "columns"
   )
 })

@@ -14,17 +14,20 @@ from rbridge.native.distribution import Distribution
 from rbridge.native.estimate import Posterior
 from rbridge.native.links import LINKS, inverse_link
 from rbridge.native.matrix import ModelMatrix
-from rbridge.native.parametric import as_array
+from rbridge.native.parametric import Block, as_array
+
+_COLUMNS_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
 class NativeModel:
-    """A fitted model. `coef` and `cov` are in R's coefficients."""
+    """A fitted model. `coef` and `root` are in R's coefficients."""
 
     recipe: Recipe
     distribution: Distribution
     coef: Array
-    cov: Array
+    root: Array
+    """Times its transpose, the covariance."""
     posterior: Posterior
     data: pd.DataFrame
     y: Array
@@ -37,25 +40,21 @@ class NativeModel:
         """Predict for conformed rows, with the terms labelled in `exclude` set to zero."""
         recipe, rows = self.recipe, len(data)
         blocks = recipe.blocks(data, exclude)
-        constant = float("(Intercept)" not in exclude)
+        constant: list[Block] = [
+            np.full((int(recipe.intercept), rows), float("(Intercept)" not in exclude))
+        ]
         if kind == "lpmatrix":
-            first = np.full((int(recipe.intercept), rows), constant)
             return Prediction(
-                np.vstack([first, *map(as_array, blocks)]).T, None, tuple(recipe.names)
+                np.vstack([*map(as_array, constant + blocks)]).T, None, tuple(recipe.names)
             )
         if kind == "terms":
             shown = [
                 (t, b) for t, b in zip(recipe.terms, blocks, strict=True) if t.label not in exclude
             ]
-            parts = [
-                self._combine(ModelMatrix(rows, False, [block]), np.array(term.coefficients), se)
-                for term, block in shown
-            ]
+            parts = [self._combine([block], list(t.coefficients), rows, se) for t, block in shown]
             values, errors = np.array(parts).reshape(len(shown), 2, rows).transpose(1, 2, 0)
             return Prediction(values, errors if se else None, tuple(t.label for t, _ in shown))
-        skipped = int(recipe.intercept and not constant)
-        matrix = ModelMatrix(rows, recipe.intercept and not skipped, blocks)
-        eta, error = self._combine(matrix, np.arange(skipped, len(self.coef)), se)
+        eta, error = self._combine(constant + blocks, list(range(len(self.coef))), rows, se)
         eta += recipe.offset(data)
         if kind == "response":
             eta, slope = inverse_link(self.distribution.link, eta, 1)
@@ -69,6 +68,10 @@ class NativeModel:
             return np.sign(miss) * np.sqrt(self.weights * family.deviances(self.y, self.mu))
         if kind == "pearson":
             return miss * np.sqrt(self.weights / family.variance(self.mu)[0])
+        if kind == "working" and family.extended:
+            # mgcv takes the Newton step here, and the scoring step for other families.
+            variance, slope = family.variance(self.mu, 1)
+            return miss / (self.mu + miss * (self.mu * slope / variance - 1))
         if kind == "working":
             return miss / inverse_link(family.link, LINKS[family.link](self.mu), 1)[1]
         if kind != "response":
@@ -86,10 +89,15 @@ class NativeModel:
         return basis_check(self.recipe, self.data, self.residuals("deviance"), self.posterior.edf)
 
     def _combine(
-        self, matrix: ModelMatrix, positions: np.typing.NDArray[np.intp], se: bool
+        self, blocks: list[Block], positions: list[int], rows: int, se: bool
     ) -> tuple[Array, Array]:
-        values = matrix.restore(matrix.times(self.coef[None, positions])[0])
-        if not se:
-            return values, np.zeros_like(values)
-        variance = matrix.restore(matrix.quadratic(self.cov[np.ix_(positions, positions)]))
-        return values, np.sqrt(np.maximum(variance, 0))
+        """Give the sum of some columns times their coefficients, and its standard error."""
+        matrix = ModelMatrix(rows, False, blocks)
+        variance = np.zeros(rows)
+        if se:
+            # From the covariance's root: the covariance itself can have lost half the digits.
+            root = np.asarray(np.linalg.qr(self.root[positions].T, mode="r"))
+            for start in range(0, len(root), _COLUMNS_AT_ONCE):
+                variance += (matrix.times(root[start : start + _COLUMNS_AT_ONCE]) ** 2).sum(axis=0)
+        values = matrix.times(self.coef[None, positions])[0]
+        return matrix.restore(values), matrix.restore(np.sqrt(variance))

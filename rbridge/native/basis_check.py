@@ -33,7 +33,10 @@ def basis_check(recipe: Recipe, data: pd.DataFrame, residuals: Array, edf: Array
             own, near = _pairs(np.column_stack([numeric(node, data) for node in maker.nodes]))
             seen = np.mean((residuals[own] - residuals[near]) ** 2)
             by_chance = np.array([np.mean((row[own] - row[near]) ** 2) for row in shuffled])
-            index, p_value = seen / 2 / np.mean(residuals**2), np.mean(by_chance < seen)
+            index, p_value = (
+                float(seen / 2 / np.mean(residuals**2)),
+                float(np.mean(by_chance < seen)),
+            )
         size = len(term.coefficients)
         table[term.label] = size, edf[list(term.coefficients)].sum(), index, p_value
     return pd.DataFrame(list(table.values()), list(table), ["k", "edf", "k_index", "p_value"])

@@ -210,7 +210,7 @@ class Prediction(Point):
         if not self.likelihood.distribution.linear:
             root = steady_cholesky(penalised(self.matrix.gram(self.expected[0]), mode.ridge))
         self.inverse = invert(root)
-        self.edf = edf = len(root) - self.inverse.diagonal() @ mode.ridge
+        self.edf = edf = len(root) - float(self.inverse.diagonal() @ mode.ridge)
         n, gamma, deviance = self.matrix.rows, problem.gamma, self.deviance
         # The score's derivatives by deviance, edf, both, and edf twice.
         if problem.method == "UBRE":

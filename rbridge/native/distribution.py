@@ -69,7 +69,7 @@ class Distribution:
     def deviances(self, y: Array, mu: Array) -> Array:
         """Give each row's deviance at weight 1."""
         p, theta = self.power, self.theta
-        half: Array
+        half: np.typing.NDArray[np.floating]
         if p == 0:
             half = (y - mu) ** 2 / 2
         elif p == 1:

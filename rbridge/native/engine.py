@@ -103,12 +103,12 @@ class _Model:
         y, mu, weights = map(design.matrix.restore, (likelihood.y, estimate.mu, likelihood.weights))
         posterior, edf = estimate.posterior, estimate.posterior.edf
         smooths = [term for term in recipe.terms if term.basis is not None]
-        coef, cov = change @ posterior.beta, posterior.scale * change @ posterior.inverse @ change.T
+        coef, root = change @ posterior.beta, np.sqrt(posterior.scale) * change @ posterior.half
         power = family.power if family.name in ("tw", "Tweedie") else None
         warnings = () if estimate.converged else (_NOT_CONVERGED,)
         return Fit(
             coef=pd.Series(coef, recipe.names),
-            cov=pd.DataFrame(cov, recipe.names, recipe.names),
+            cov=pd.DataFrame(root @ root.T, recipe.names, recipe.names),
             edf=pd.Series(
                 np.array([edf[list(t.coefficients)].sum() for t in smooths]), design.smooth_names
             ),
@@ -143,7 +143,7 @@ class _Model:
                 recipe,
                 family,
                 coef,
-                cov,
+                root,
                 posterior,
                 self.frame.data,
                 y,

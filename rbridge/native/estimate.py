@@ -16,8 +16,8 @@ class Posterior:
     """A fit in its working coefficients."""
 
     beta: Array
-    inverse: Array
-    """The inverse of the penalised expected Hessian."""
+    half: Array
+    """Times its transpose, the inverse of the penalised expected Hessian."""
     information: Array
     """The expected Hessian of the loss."""
     ridge: Array
@@ -26,9 +26,14 @@ class Posterior:
     """None where the scale is known."""
 
     @property
+    def inverse(self) -> Array:
+        """The inverse of the penalised expected Hessian."""
+        return self.half @ self.half.T
+
+    @property
     def edf(self) -> Array:
         """The effective degrees of freedom of each coefficient."""
-        return 1 - self.inverse.diagonal() * self.ridge
+        return np.asarray(1 - (self.half**2).sum(axis=1) * self.ridge)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,7 +1,6 @@
 """Fits a gam, and derives its scale and degrees of freedom as mgcv defines them."""
 
 import numpy as np
-from scipy.linalg import lapack
 
 from rbridge.model.fit import Array
 from rbridge.model.spec import ModelSpec
@@ -11,7 +10,7 @@ from rbridge.native.distribution import Distribution
 from rbridge.native.estimate import Estimate, Posterior, null_deviance
 from rbridge.native.likelihood import Likelihood
 from rbridge.native.links import inverse_link
-from rbridge.native.pirls import invert, penalised, steady_cholesky
+from rbridge.native.pirls import invert_triangle, penalised, steady_cholesky
 from rbridge.native.selection import select
 from rbridge.native.variables import unsupported
 
@@ -32,7 +31,8 @@ def fit_gam(spec: ModelSpec, design: Design, likelihood: Likelihood) -> Estimate
     mode = point.mode
     distribution = likelihood.at(mode.rows.shape)
     information = design.matrix.gram(likelihood.expected(mode.rows)[0])
-    inverse = invert(steady_cholesky(penalised(information, mode.ridge)))
+    half = invert_triangle(steady_cholesky(penalised(information, mode.ridge)))
+    inverse = half @ half.T
     edf = float(len(inverse) - inverse.diagonal() @ mode.ridge)
     eta = design.matrix.times(mode.beta[None])[0] + design.offset
     (mu,) = inverse_link(distribution.link, eta)
@@ -41,7 +41,7 @@ def fit_gam(spec: ModelSpec, design: Design, likelihood: Likelihood) -> Estimate
     if distribution.extended:
         scale = likelihood_scale
     residual_df = len(mu) - edf if distribution.has_scale else None
-    posterior = Posterior(mode.beta, inverse, information, mode.ridge, scale, residual_df)
+    posterior = Posterior(mode.beta, half, information, mode.ridge, scale, residual_df)
     if isinstance(point, Laplace) and len(problem.free) + problem.shapes:
         edf = _corrected_edf(searched, information, inverse, scale)
     return Estimate(
@@ -72,9 +72,9 @@ def _corrected_edf(point: Point, information: Array, inverse: Array, scale: floa
     weak_prior = (vectors / (np.maximum(values, 0) + prior)) @ vectors.T
     change = design.to_working
     hessian = change.T @ penalised(information, point.mode.ridge) @ change
-    half = change @ lapack.dtrtri(steady_cholesky(hessian))[0]
+    half = change @ invert_triangle(steady_cholesky(hessian))
     turns = np.triu(half.T * motion.ridges[:, None, :] @ half)
-    turns[:, *np.diag_indices(len(half))] /= 2
+    turns *= 1 - np.eye(len(half)) / 2
     seen = half.T @ information @ half @ turns
     second = (turns.reshape(count, -1) @ seen.reshape(count, -1).T * weak_prior).sum()
     influence = inverse @ information

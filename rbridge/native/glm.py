@@ -12,7 +12,7 @@ from rbridge.native.design import Design
 from rbridge.native.estimate import Estimate, Posterior, null_deviance
 from rbridge.native.likelihood import Likelihood, Rows
 from rbridge.native.links import LINKS, inverse_link
-from rbridge.native.pirls import invert, rows_at, scoring_step
+from rbridge.native.pirls import invert_triangle, rows_at, scoring_step
 from rbridge.native.selection import select
 from rbridge.native.tweedie import log_density
 
@@ -58,7 +58,7 @@ def fit_glm(design: Design, likelihood: Likelihood) -> Estimate:
         )
     return Estimate(
         distribution=likelihood.at(shape),
-        posterior=Posterior(beta, invert(root), root.T @ root, ridge, scale, residual_df),
+        posterior=Posterior(beta, invert_triangle(root), root.T @ root, ridge, scale, residual_df),
         mu=mu,
         sp=np.zeros(0),
         deviance=deviance,

@@ -133,7 +133,7 @@ def _add_sums(layout: Layout, start: int, stop: int, level: int, v: Array, sums:
 
 @compiled
 def _tile(dense: Array, j: int, k: int, start: int, stop: int, w: Array, out: Array) -> None:
-    """Sum a 4 by 4 tile of X'WX. Sixteen named sums stay in vector registers; an array would not."""
+    """Sum a 4 by 4 tile of X'WX. Named sums stay in vector registers; an array would not."""
     x0, x1 = dense[j, start:stop], dense[j + 1, start:stop]
     x2, x3 = dense[j + 2, start:stop], dense[j + 3, start:stop]
     z0, z1 = dense[k, start:stop], dense[k + 1, start:stop]

@@ -88,7 +88,7 @@ class Likelihood:
         variance, slope = self.at(rows.shape).variance(mu, 1)
         ratio = (self.y - mu) / variance
         pearson = self.weights @ (ratio * (self.y - mu))
-        return float(pearson / (len(mu) - edf) / max(0.1, 1 + slope @ ratio / len(mu)))
+        return float(pearson / (len(mu) - edf) / max(0.1, 1 + float(slope @ ratio) / len(mu)))
 
     def by_shape(self, rows: Rows) -> ByShape:
         """Give the derivatives by an estimated shape."""
@@ -107,7 +107,7 @@ class Likelihood:
             return _in_scale(-constant / 2, -len(y) / 2, 0)
         if p == 1:
             saturated = weights @ (special.xlogy(y, y) - y - special.gammaln(y + 1))
-            return _in_scale(saturated + self.floor(shape), 0, 0)
+            return _in_scale(float(saturated) + self.floor(shape), 0, 0)
         return _in_scale(self._binomial(y), 0, 0)
 
     def log_likelihood(self, rows: Rows, scale: float) -> float:
@@ -156,7 +156,7 @@ class Likelihood:
         saturated = counts @ (nu * np.log(nu) - nu - special.gammaln(nu)) - self._positive[1].sum()
         first = counts @ (nu * (special.digamma(nu) - np.log(nu)))
         second = counts @ (nu - nu**2 * special.polygamma(1, nu)) - first
-        return saturated + floor, first - floor, second + floor
+        return saturated + floor, float(first) - floor, float(second) + floor
 
     def _binomial(self, mu: Array) -> float:
         trials, wins = np.round(self.trials), np.round(self.trials * self.y)
@@ -186,7 +186,8 @@ class Likelihood:
 
 def _leibniz(first: list[Array], second: list[Array], order: int) -> Array:
     """Differentiate a product, given the derivatives of its factors."""
-    return np.sum([math.comb(order, j) * first[j] * second[order - j] for j in range(order + 1)], 0)
+    products = (math.comb(order, j) * first[j] * second[order - j] for j in range(1, order + 1))
+    return sum(products, first[0] * second[order])
 
 
 def _in_scale(value: float, first: float, second: float) -> Expansion:

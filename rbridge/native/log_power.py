@@ -47,11 +47,11 @@ class LogPower(Likelihood):
 
     def higher(self, rows: Rows) -> Array:
         p = self._power(rows.shape)[0]
-        return np.array([[-((1 - p) ** k), (2 - p) ** k] for k in (2, 3)]) @ rows.parts
+        return np.asarray(np.array([[-((1 - p) ** k), (2 - p) ** k] for k in (2, 3)]) @ rows.parts)
 
     def expected(self, rows: Rows, order: int = 0) -> Array:
         p = self._power(rows.shape)[0]
-        return np.array([[(2 - p) ** k] for k in range(order + 1)]) * rows.parts[1]
+        return np.outer([(2 - p) ** k for k in range(order + 1)], rows.parts[1])
 
     def dispersion(self, rows: Rows, edf: float) -> float:
         excess = -rows.slopes[0] / rows.parts[1]  # y / mu - 1

@@ -1,6 +1,7 @@
 """A model matrix that keeps its factors as integer codes."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -95,7 +96,7 @@ def _runs(level: Array) -> kernels.Index:
     edges = [0, *(np.flatnonzero(np.diff(level)) + 1).tolist(), len(level)]
     runs = [
         (start, min(start + _LONGEST_RUN, stop), level[start])
-        for first, stop in zip(edges, edges[1:], strict=False)
+        for first, stop in pairwise(edges)
         for start in range(first, stop, _LONGEST_RUN)
     ]
     return np.array(runs, dtype=np.uint32).reshape(-1, 3)

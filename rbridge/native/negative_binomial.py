@@ -12,7 +12,7 @@ from rbridge.native.likelihood import ByShape, Expansion, Likelihood, Rows
 
 
 class NegativeBinomial(Likelihood):
-    """Variance mu + mu^2 / theta with a log link. Derivatives are polynomials in mu / (mu + theta)."""
+    """Variance mu + mu^2 / theta with a log link. Derivatives are polynomials in a share."""
 
     def __init__(self, distribution: Distribution, y: Array, weights: Array, trials: Array) -> None:
         super().__init__(distribution, y, weights, trials)
@@ -39,14 +39,14 @@ class NegativeBinomial(Likelihood):
         return Rows(eta, shape, loss, slopes, np.stack([share, spread]))
 
     def higher(self, rows: Rows) -> Array:
-        share = rows.parts[0]
-        return rows.slopes[1] * np.stack([1 - 2 * share, 1 - 6 * share * (1 - share)])
+        share: Array = rows.parts[0]
+        return rows.slopes[1:] * np.stack([1 - 2 * share, 1 - 6 * share * (1 - share)])
 
     def expected(self, rows: Rows, order: int = 0) -> Array:
         share = rows.parts[0]
-        weight = self.weights * math.exp(rows.shape) * share
+        weight: Array = self.weights * math.exp(rows.shape) * share
         ratios = [np.ones_like(share), 1 - share, (1 - share) * (1 - 2 * share)]
-        return weight * np.stack(ratios[: order + 1])
+        return np.stack([weight * ratio for ratio in ratios[: order + 1]])
 
     def by_shape(self, rows: Rows) -> ByShape:
         # The loss is w (y + theta) f(eta - shape) - w y eta, where f(x) = log(1 + exp(x)).

@@ -34,7 +34,7 @@ Block = Indicators | Array
 def as_array(block: Block) -> Array:
     """Write a block out in full."""
     if isinstance(block, Indicators):
-        return (block.codes == np.arange(block.width)[:, None]).astype(np.float64)
+        return np.asarray(block.codes == np.arange(block.width)[:, None], dtype=np.float64)
     return block
 
 
@@ -97,7 +97,7 @@ def _code(node: Node, value: Factor | Numbers, contrasted: bool) -> tuple[Block,
     count = len(value.levels)
     if count < 2:
         raise InputError(
-            f"The factor {label} has only one level, {value.levels[0]!r}. Leave it out of the model."
+            f"The factor {label} has only one level, {value.levels[0]!r}. Leave it out."
         )
     if contrasted and value.ordered:
         steps = np.arange(count, dtype=np.float64)

@@ -51,16 +51,21 @@ def solve(root: Array, right: Array) -> Array:
     return np.asarray(lapack.dpotrs(root, right)[0])
 
 
+def invert_triangle(root: Array) -> Array:
+    """Invert an upper triangular matrix."""
+    return np.asarray(lapack.dtrtri(root)[0])
+
+
 def invert(root: Array) -> Array:
     """Invert a matrix from its Cholesky factor."""
-    half: Array = lapack.dtrtri(root)[0]
+    half = invert_triangle(root)
     return half @ half.T
 
 
 def penalised(gram: Array, ridge: Array) -> Array:
     """Add a diagonal to a matrix."""
     total = gram.copy()
-    total.flat[:: len(total) + 1] += ridge
+    total.ravel()[:: len(total) + 1] += ridge
     return total
 
 
@@ -118,10 +123,9 @@ def find_mode(
     for _ in range(_MOST_STEPS):
         (gram,), (score,) = design.matrix.moments(rows.slopes[1:], rows.slopes[:1])
         hessian = penalised(gram, ridge)
-        root = cholesky(hessian)
-        if root is None:
+        if (factor := cholesky(hessian)) is None:
             hessian = penalised(design.matrix.gram(likelihood.expected(rows)[0]), ridge)
-            root = steady_cholesky(hessian)
+        root = steady_cholesky(hessian) if factor is None else factor
         gradient = score + ridge * beta
         step = -solve(root, gradient)
         gain, noise = -(gradient @ step), _ROUNDING * (abs(objective) + abs(floor))

@@ -32,7 +32,7 @@ def bind(
         if isinstance(y, Factor):
             y = (y.codes > 0).astype(np.float64)
         else:
-            refuse((y < 0).any(axis=0), "negative")
+            refuse(y.min(axis=0) < 0, "negative")
             total = y.sum(axis=0)
             y, weights = y[0] / np.where(total > 0, total, 1), weights * total
             trials = total if total.max() > 1 else weights

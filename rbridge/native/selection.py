@@ -64,7 +64,7 @@ def _starting_parameters(problem: Problem) -> Array:
     if problem.scales:
         y, weights = likelihood.y, likelihood.weights
         spread = weights @ likelihood.distribution.deviances(y, y.mean(keepdims=True)) / len(y)
-        start.append(np.log(max(spread, 1e-100) / 10))
+        start.append(np.log(max(float(spread), 1e-100) / 10))
     return np.array(start)
 
 

@@ -9,7 +9,7 @@ from scipy import integrate, special
 from rbridge.model.fit import Array
 from rbridge.native.design import Recipe
 from rbridge.native.estimate import Posterior
-from rbridge.native.pirls import invert, steady_cholesky
+from rbridge.native.pirls import penalised, steady_cholesky
 from rbridge.native.smooths import SmoothTerm
 
 
@@ -25,14 +25,14 @@ def smooth_tests(recipe: Recipe, fit: Posterior) -> pd.DataFrame:
     ]
     random = np.zeros(len(edf), dtype=np.bool_)
     for maker, own in smooths:
-        random[own] = maker.spline is None
+        random[own] = maker.spline is None and fit.ridge[own].all()
     table = {}
     for maker, own in smooths:
-        if fit.ridge[own].all():
+        if maker.spline is None or fit.ridge[own].all():
             rank, statistic, p_value = _variance_test(fit, own, random)
         else:
             rank = min(len(own), upper_edf[own].sum())
-            statistic, p_value = _wald_test(fit, own, rank)
+            statistic, p_value = _wald_test(fit, own, rank, maker.spline.rotation)
         per_df = statistic if fit.residual_df is None else statistic / rank
         table[maker.label] = edf[own].sum(), rank, per_df, p_value
     return pd.DataFrame(
@@ -40,11 +40,14 @@ def smooth_tests(recipe: Recipe, fit: Posterior) -> pd.DataFrame:
     )
 
 
-def _wald_test(fit: Posterior, own: np.typing.NDArray[np.intp], rank: float) -> tuple[float, float]:
+def _wald_test(
+    fit: Posterior, own: np.typing.NDArray[np.intp], rank: float, rotation: Array
+) -> tuple[float, float]:
     """Use a pseudo-inverse of fractional rank (Wood 2013a, section 2.2)."""
     block = np.ix_(own, own)
-    root = steady_cholesky(fit.information[block])
+    root = steady_cholesky(rotation @ fit.information[block] @ rotation.T) @ rotation
     values, vectors = np.linalg.eigh(root @ fit.inverse[block] @ root.T * fit.scale)
+    vectors *= np.where(vectors[0] < 0, -1, 1)
     whole, part = math.floor(rank), rank % 1
     if whole == 0 or part < 1e-9:
         whole, part = max(whole, 1), 0.0
@@ -53,22 +56,28 @@ def _wald_test(fit: Posterior, own: np.typing.NDArray[np.intp], rank: float) -> 
     if not part:
         return float(z @ z), _upper_tail(float(z @ z), np.ones(whole), fit.residual_df)
     plain = z[:-1] @ z[:-1] + part * z[-1] ** 2
-    cross = 2 * math.sqrt(part * (1 - part) / 2) * abs(z[-2] * z[-1])
+    cross = 2 * math.sqrt(part * (1 - part) / 2) * z[-2] * z[-1]
     larger = (1 + part + math.sqrt(1 - part**2)) / 2
     weights = np.array([*[1.0] * (whole - 1), larger, 1 + part - larger])
     # The cross term's sign is that of two eigenvectors, which is arbitrary. So average over it.
     tails = [_upper_tail(plain + sign * cross, weights, fit.residual_df) for sign in (1, -1)]
-    return float(plain), sum(tails) / 2
+    return float(plain + cross), sum(tails) / 2
 
 
 def _variance_test(
     fit: Posterior, own: np.typing.NDArray[np.intp], random: np.typing.NDArray[np.bool_]
 ) -> tuple[float, float, float]:
     """Refer the likelihood ratio to its distribution with the other random effects random."""
-    block = np.ix_(own, own)
-    precision = invert(steady_cholesky(fit.inverse[block])) - np.diag(fit.ridge[own])
     others = random.copy()
     others[own] = False
+    order = np.concatenate([np.setdiff1d(np.flatnonzero(~others), own), own])
+    # The test is valid in any metric. This one gives mgcv's statistic.
+    metric = (
+        fit.information + fit.information[:, others] / fit.ridge[others] @ fit.information[others]
+    )
+    root = steady_cholesky(penalised(metric, fit.ridge)[np.ix_(order, order)])
+    corner = root[-len(own) :, -len(own) :]
+    precision = corner.T @ corner
     spread = (
         fit.inverse[own] @ (fit.information + np.diag(fit.ridge * others)) @ fit.inverse[:, own]
     )

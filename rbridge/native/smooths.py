@@ -206,7 +206,7 @@ def _cubic_knots(label: str, request: _Request, x: Array, k: int) -> Array:
         raise InputError(f"{label} has k = {k}, so give {k} increasing knots, not {len(given)}.")
     distinct = np.unique(np.concatenate([given, x]))
     _check_count(label, k, len(distinct))
-    return np.quantile(distinct, np.linspace(0, 1, k))
+    return np.asarray(np.quantile(distinct, np.linspace(0, 1, k)))
 
 
 def _check_count(label: str, k: int, count: int) -> None:

@@ -79,7 +79,7 @@ def _leading_eigenpairs(
 
 def _fresh_direction(basis: Array) -> Array:
     """Give a fixed unit vector with no symmetry, orthogonal to the basis."""
-    direction = np.random.default_rng(len(basis)).random(basis.shape[1]) - 0.5
+    direction = np.random.default_rng(len(basis)).random(len(basis.T)) - 0.5
     return direction / _orthogonalise(basis, direction)[1]
 
 
