@@ -9,7 +9,8 @@ set_up_gam <- function(model, data) {
 }
 
 fit_gam <- function(model, data) {
-  finish_gam(set_up_gam(model, data), model)
+  set_up <- set_up_gam(model, data)
+  finish_gam(set_up, model)
 }
 
 # The set-up does not depend on the response, so it is made once for many of them.

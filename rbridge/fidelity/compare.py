@@ -98,6 +98,18 @@ def index_quantities(index: pd.DataFrame) -> list[Quantity]:
     ]
 
 
+def year_effects(fit: Fit) -> list[Quantity]:
+    """The index of a log-link model whose first term is factor(year); nothing for other models."""
+    if fit.link != "log" or not fit._terms or fit._terms[0].label != "factor(year)":
+        return []
+    columns = list(fit._terms[0].coefficients)
+    years = len(columns) + 1
+    centre = (np.eye(years) - 1 / years)[:, 1:]
+    covariance = centre @ fit.cov.to_numpy()[np.ix_(columns, columns)] @ centre.T
+    index = np.exp(centre @ fit.coef.to_numpy()[columns])
+    return index_quantities(pd.DataFrame({"index": index, "se_log": np.sqrt(np.diag(covariance))}))
+
+
 def compare_indices(r_index: pd.DataFrame, native_index: pd.DataFrame) -> Comparison:
     """Compare two index tables of the same years."""
     return compare(index_quantities(r_index), index_quantities(native_index))
@@ -126,7 +138,7 @@ def _quantities(fit: Fit, fitted: Array, errors: Array) -> list[Quantity]:
         quantities.append(Quantity("power", fit.power, POWER, relative=False))
     if fit.theta is not None:
         # Near the Poisson limit theta is unbounded; 1 / theta is what enters the variance.
-        quantities.append(Quantity("1 / theta", 1 / fit.theta, THETA, floor=1.0))
+        quantities.append(Quantity("1 / theta", 1 / fit.theta, THETA, floor=0.01))
     return [
         *quantities,
         Quantity("AIC", fit.aic, AIC, relative=False),

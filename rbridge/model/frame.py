@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -79,7 +79,7 @@ def conform(data: object, fitted: pd.DataFrame, columns: Sequence[str]) -> Model
 Values = pd.Categorical | NDArray[np.float64] | pd.arrays.BooleanArray
 
 
-def _column(table: pd.DataFrame, name: str) -> "pd.Series[float]":
+def _column(table: pd.DataFrame, name: str) -> "pd.Series[Any]":
     if name not in table.columns:
         near = difflib.get_close_matches(name, map(str, table.columns), cutoff=0.5)
         hint = f"Did you mean {near}?" if near else f"The columns are {list(table.columns[:20])}."
@@ -90,20 +90,20 @@ def _column(table: pd.DataFrame, name: str) -> "pd.Series[float]":
     return column
 
 
-def _convert(column: "pd.Series[float]") -> Values:
+def _convert(column: "pd.Series[Any]") -> Values:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return _as_factor(column)
     if isinstance(column.dtype, pd.ArrowDtype):
         return _convert(_from_arrow(column))
     kind = pd.api.types.infer_dtype(column, skipna=True)
     if kind == "boolean":
-        return pd.array(column, dtype="boolean")
+        return cast(pd.arrays.BooleanArray, column.astype("boolean").array)
     if kind in ("integer", "floating", "mixed-integer-float", "decimal", "empty"):
         return _as_numbers(column, kind)
     if kind in ("date", "datetime", "datetime64"):
         # Days since 1970, as R's Date counts them.
         since = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")
-        return (since / pd.Timedelta(days=1)).to_numpy(dtype=np.float64, na_value=np.nan)
+        return _as_numbers(since / pd.Timedelta(days=1), kind)
     if kind == "string":
         return _as_factor(column)
     raise InputError(
@@ -111,15 +111,15 @@ def _convert(column: "pd.Series[float]") -> Values:
     )
 
 
-def _from_arrow(column: "pd.Series[float]") -> "pd.Series[float]":
+def _from_arrow(column: "pd.Series[Any]") -> "pd.Series[Any]":
     import pyarrow as pa
 
     converted = pa.array(column).to_pandas(date_as_object=False, integer_object_nulls=True)
-    return cast("pd.Series[float]", converted.rename(column.name))
+    return cast("pd.Series[Any]", converted.rename(column.name))
 
 
-def _as_numbers(column: "pd.Series[float]", kind: str) -> NDArray[np.float64]:
-    values = column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+def _as_numbers(column: "pd.Series[Any]", kind: str) -> NDArray[np.float64]:
+    values = np.array(column.to_numpy(dtype=np.float64, na_value=np.nan), dtype=np.float64)
     rounded = kind == "integer" and (np.abs(values) >= 2**53).any()
     if rounded and pd.Series(values).nunique() < column.nunique():
         raise InputError(
@@ -129,13 +129,20 @@ def _as_numbers(column: "pd.Series[float]", kind: str) -> NDArray[np.float64]:
     return values
 
 
-def _as_factor(column: "pd.Series[float]") -> pd.Categorical:
+def _as_factor(column: "pd.Series[Any]") -> pd.Categorical:
     """Keep a categorical's order; sort other levels by value, text by code point."""
-    if not isinstance(column.dtype, pd.CategoricalDtype):
-        codes, levels = pd.factorize(column.to_numpy(dtype=object, na_value=None), sort=True)
-        return pd.Categorical.from_codes(codes, pd.Index([_label(level) for level in levels]))
-    values = pd.Categorical(column)
-    return values.rename_categories([_label(level) for level in values.categories])
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, levels = column.cat.codes.to_numpy(), column.cat.categories
+        ordered = bool(column.cat.ordered)
+    else:
+        (codes, levels), ordered = pd.factorize(column, sort=True), False
+    labels = pd.Index([_label(level) for level in levels])
+    if not labels.is_unique or any("\0" in label for label in labels):
+        raise InputError(
+            f"Column {column.name!r} has levels that read the same, or that hold a null character. "
+            "Clean them."
+        )
+    return cast(pd.Categorical, pd.Categorical.from_codes(codes, labels, ordered))
 
 
 def _label(level: object) -> str:

@@ -71,7 +71,7 @@ def _curves(ax: Axes, effect: PartialEffect, fit: Fit) -> None:
     if effect.factors:
         groups = effect.grid.groupby(list(effect.factors), observed=True).indices
         for number, (level, rows) in enumerate(groups.items()):
-            look = style.series(number) | {"marker": ""}
+            look: dict[str, Any] = {**style.series(number), "marker": ""}
             ax.plot(x.iloc[rows], effect.fit.iloc[rows], label=style.shorten(level, 14), **look)
         if len(groups) <= 7:
             ax.legend(handles=list(ax.lines))

@@ -1,6 +1,7 @@
 """What a user does with a fit, and the models that must be refused or flagged, on both engines."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -86,9 +87,13 @@ def test_terms_the_design_and_the_offset_add_up_to_a_prediction(survey, engine, 
 def test_a_factor_confounded_with_year_is_named(survey, engine, fitter):
     data = survey.assign(sonar=np.where(survey.year > 2002, "new", "old"))
     formula = f"size ~ factor(year) + gear + sonar + {'s(x)' if fitter == 'gam' else 'x'}"
-    with pytest.warns(rbridge.RBridgeWarning, match=r"effects of factor\(year\), sonar\."):
-        fit = getattr(rbridge, fitter)(formula, data, "Gamma(link=log)", engine=engine)
-    assert not fit.check().table.loc["full rank", "ok"]
+    fit = partial(getattr(rbridge, fitter), formula, data, "Gamma(link=log)", engine=engine)
+    if engine == "native":
+        with pytest.raises(rbridge.InputError, match=r"factor\(year\)(, | and )sonar\b"):
+            fit()
+    else:
+        with pytest.warns(rbridge.RBridgeWarning, match=r"effects of factor\(year\), sonar\."):
+            assert not fit().check().table.loc["full rank", "ok"]
 
 
 @pytest.mark.parametrize(
@@ -99,7 +104,7 @@ def test_a_factor_confounded_with_year_is_named(survey, engine, fitter):
         ("y ~ s(gear)", "column 'gear' is text"),
         ("y ~ x + port", "port has only one level, Victoria"),
         ("y ~ x + factor(zone)", r"factor\(zone\) has only one level, 3"),
-        ("gear ~ x", "'gear' holds text"),
+        ("gear ~ x", "response '?gear'? .*numbers"),
     ],
 )
 def test_a_model_that_the_data_cannot_carry_is_refused_by_name(survey, engine, formula, message):
@@ -109,7 +114,7 @@ def test_a_model_that_the_data_cannot_carry_is_refused_by_name(survey, engine, f
 
 def test_a_negative_catch_is_refused_with_its_rows(survey, engine):
     data = survey.assign(cpue=survey.cpue.mask(survey.index == 7, -1))
-    with pytest.raises(rbridge.InputError, match=r"'cpue' is negative at positions \[7\]"):
+    with pytest.raises(rbridge.InputError, match=r"cpue'? is negative at positions \[7\]"):
         rbridge.gam("cpue ~ s(x)", data, "tw", engine=engine)
 
 
