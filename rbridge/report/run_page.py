@@ -1,6 +1,6 @@
 """The page of a standardisation."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,9 @@ import pandas as pd
 
 from rbridge import storage
 from rbridge.cpue.diagnostics.alternatives import ENGINE, estimates, name_pcs
-from rbridge.cpue.diagnostics.composition import yearly_composition
 from rbridge.cpue.result import SpeciesResult, Standardization
 from rbridge.report import records
-from rbridge.report.figures import targeting
-from rbridge.report.page import Picture, picture, render
+from rbridge.report.page import Picture, render
 from rbridge.report.species import Section, index_picture, model_facts
 
 _FAMILIES = {
@@ -28,6 +26,7 @@ _RECENT_YEARS = 3
 def run_page(
     result: Standardization,
     sections: Mapping[str, Section],
+    composition: Sequence[Picture],
     dropped: pd.DataFrame,
     warnings: Sequence[str],
     files: Sequence[str],
@@ -50,7 +49,7 @@ def run_page(
         data=records.data_facts(result),
         notes=result.logbook.notes,
         dropped=records.dropped_summary(dropped),
-        targeting=list(_targeting_pictures(result)),
+        targeting=composition,
         refit_engine=ENGINE,
         compared=result.agrees is not None,
         bayesian=result.options.bayes is not None,
@@ -114,28 +113,6 @@ def _change(index: "pd.Series[float]") -> str | None:
     span = max(min(_RECENT_YEARS, len(index) // 2), 1)
     change = np.mean(index.to_numpy()[-span:]) / np.mean(index.to_numpy()[:span]) - 1
     return None if np.isnan(change) else f"{change:+.0%}"
-
-
-def _targeting_pictures(result: Standardization) -> Iterator[Picture]:
-    design, pca = result.design, result.pca
-    if design.catch.shape[1] > 1:
-        caption = (
-            "Each species' mean share of a record's catch. A lasting shift suggests a change in "
-            "targeting, though changes in abundance move the shares too."
-        )
-        figure = targeting.composition(yearly_composition(design))
-        yield picture(figure, "Catch composition by year", caption)
-    if pca is None:
-        return
-    rule = design.options.pcs
-    how = f"by the {rule.capitalize()} rule" if isinstance(rule, str) else "as asked"
-    share = pca.eigenvalues[: design.pcs].sum() / pca.eigenvalues.sum()
-    caption = f"{name_pcs(design.pcs)} kept {how}, with {share:.0%} of the variance."
-    yield picture(targeting.scree(pca, design.pcs), "Scree plot", caption)
-    caption = "Species with large loadings of one sign tend to be caught together."
-    yield picture(targeting.loadings(pca, design.pcs), "Loadings", caption)
-    caption = "Darker cells hold more records. An arrow points to where its species dominates."
-    yield picture(targeting.biplot(pca), "Biplot", caption)
 
 
 def _given(value: object) -> bool:

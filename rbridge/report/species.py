@@ -9,6 +9,7 @@ import pandas as pd
 from rbridge.cpue.diagnostics.alternatives import Refits, estimates, name_pcs
 from rbridge.cpue.diagnostics.species import Diagnostics, diagnose
 from rbridge.cpue.result import Part, SpeciesResult, Standardization
+from rbridge.report import style
 from rbridge.report.figures import indices, residuals, terms
 from rbridge.report.page import Picture, picture, show
 
@@ -41,18 +42,20 @@ def species_section(result: Standardization) -> Section:
 
         bayes_html, files = bayes.section(result, one.name), bayes.files(result, one.name)
     refits = [each.table for each in (found._steps, found._by_pcs) if each is not None]
-    return Section(
-        index=index_picture(one, found.without_targeting),
-        untargeted=found.without_targeting,
-        standardisation=list(_standardisation(found, result)),
-        terms=list(_terms(found)),
-        fit=list(_fit(found)),
-        checklist=found.checklist,
-        criteria=pd.concat(refits),
-        notes=found.notes,
-        bayes=bayes_html,
-        files=files,
-    )
+    checklist, untargeted = found.checklist, found.without_targeting
+    with style.batch():
+        return Section(
+            index=index_picture(one, untargeted),
+            untargeted=untargeted,
+            standardisation=list(_standardisation(found, result)),
+            terms=list(_terms(found)),
+            fit=list(_fit(found)),
+            checklist=checklist,
+            criteria=pd.concat(refits),
+            notes=found.notes,
+            bayes=bayes_html,
+            files=files,
+        )
 
 
 def index_picture(one: SpeciesResult, untargeted: pd.DataFrame | None) -> Picture:

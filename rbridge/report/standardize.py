@@ -1,9 +1,12 @@
 """Writes the folder of a standardisation."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
+from functools import partial
+from operator import call
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -16,14 +19,16 @@ from rbridge.cpue.parallel import run_each
 from rbridge.cpue.result import Standardization
 from rbridge.errors import RBridgeError, RBridgeWarning
 from rbridge.report import records
+from rbridge.report.catch import composition_section
 from rbridge.report.folder import RunFolder, earlier_files, file_stems
+from rbridge.report.page import Picture
 from rbridge.report.run_page import run_page
 from rbridge.report.species import Section, species_section
 
 INDEX, DROPPED, CHECKLIST, REPORT = "index.csv", "dropped.csv", "checklist.csv", "report.html"
 _FIXED_NAMES = (INDEX, DROPPED, CHECKLIST, REPORT, rscript.SCRIPT, rscript.DATA, rscript.LEVELS)
-# Starting workers takes about as long as drawing this many sections.
-_WORTH_WORKERS = 3
+# Starting workers takes about as long as drawing this many sections, or refitting so many records.
+_WORTH_WORKERS, _LARGE = 4, 15_000
 # The result's own warnings already tell of the other checks.
 _RAISED_CHECKS = ("power", "thin years", "targeting")
 _SUMMED_CHECKS = {
@@ -85,7 +90,7 @@ def write_run(
     folder = RunFolder(out, _manifest(result, exports, command, stems))
     # The numbers go first: they are safe even if the slower diagnostics are interrupted.
     folder.start(_number_files(result, dropped, exports, stems), later=(CHECKLIST, REPORT))
-    sections, added = _sections(result, jobs, progress=command is not None)
+    sections, composition, added = _sections(result, jobs, progress=command is not None)
     checklist = _checklist(sections)
     added += _check_warnings(checklist)
     for name, one in result.species.items():
@@ -94,7 +99,7 @@ def write_run(
     for name, section in sections.items():
         files |= {f"bayes/{stems[name]}-{end}": data for end, data in section.files.items()}
     told = [*result.warnings, *added, *result.logbook.warnings]
-    page = run_page(result, sections, dropped, told, [*folder.files, *files], command)
+    page = run_page(result, sections, composition, dropped, told, [*folder.files, *files], command)
     folder.add({**files, REPORT: page.encode(errors="replace")}, warnings=told)
     return tuple(added)
 
@@ -132,19 +137,25 @@ def _number_files(
 
 def _sections(
     result: Standardization, jobs: int | None, progress: bool
-) -> tuple[dict[str, Section], list[str]]:
-    """Each species' section, and a warning for any that could not be made."""
-    if jobs is None and len(result.species) < _WORTH_WORKERS:
+) -> tuple[dict[str, Section], list[Picture], list[str]]:
+    """Each species' section, the one they share, and a warning for any that could not be made."""
+    count = len(result.species)
+    if jobs is None and count < _WORTH_WORKERS and (count - 1) * len(result.design.data) < _LARGE:
         jobs = 1
-    alone = [result.only(name) for name in result.species]
-    done = run_each(species_section, alone, jobs=jobs, progress="Diagnostics" if progress else None)
+    tasks: list[Callable[[], Any]] = [
+        partial(species_section, result.only(n)) for n in result.species
+    ]
+    tasks.append(partial(composition_section, result.design))
+    *done, shared = run_each(call, tasks, jobs=jobs, progress="Reporting" if progress else None)
     sections, failures = {}, []
     for name, outcome in zip(result.species, done, strict=True):
         if isinstance(outcome, RBridgeError):
             failures.append(f"{name} has an index but no diagnostics. {outcome}")
         else:
             sections[name] = outcome
-    return sections, failures
+    if isinstance(shared, RBridgeError):
+        return sections, [], [*failures, f"The catch composition could not be drawn. {shared}"]
+    return sections, shared, failures
 
 
 def _checklist(sections: Mapping[str, Section]) -> pd.DataFrame:
@@ -163,5 +174,5 @@ def _check_warnings(checklist: pd.DataFrame) -> list[str]:
     messages = [f"{', '.join(names)}: {detail}" for detail, names in raised["species"]]
     for check, text in _SUMMED_CHECKS.items():
         if names := list(flagged["species"][flagged["check"] == check].unique()):
-            messages.append(f"{text.format(', '.join(names))}. See the checklist.")
+            messages.append(f"{text.format(', '.join(names))}: see the checklist.")
     return messages

@@ -4,6 +4,7 @@ Nothing here changes matplotlib's global state or needs pyplot.
 """
 
 import base64
+import gc
 import io
 import re
 import warnings
@@ -18,7 +19,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from rbridge import storage
 
@@ -60,6 +61,9 @@ _DEFAULTS: dict[Any, Any] = {
     "svg.hashsalt": "rbridge",
 }
 _CONTROL_CHARACTERS = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+# Names lie between tags, and are left alone. In a path, a hundredth of a point is plenty.
+_TAG = re.compile(r"\s*<(?:path|use|g|/g)\b(?![^>]*transform)[^>]*>")
+_SPARE = re.compile(r'^\s+|(?<=\d\.\d\d)\d+(?=[ "])| id="[a-z2]+_\d+"')
 _NO_DATES: dict[str, dict[str, Any]] = {
     "png": {},
     "pdf": {"CreationDate": None},
@@ -75,6 +79,18 @@ def styled() -> Iterator[None]:
     """
     with mpl.rc_context(_DEFAULTS):
         yield
+
+
+@contextmanager
+def batch() -> Iterator[None]:
+    """Put off garbage collection, which takes a sixth of the time to draw a run of figures."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 class StyledFigure(Figure):
@@ -174,7 +190,7 @@ def log_axis(ax: Axes, axis: Literal["x", "y"] = "y") -> None:
     elif high < 300 * low:
         scale.set_major_locator(LogLocator(subs=(1, 2, 5)))
     scale.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    scale.set_minor_formatter(NullFormatter())
+    scale.set_minor_locator(NullLocator())
 
 
 @styled()
@@ -199,5 +215,6 @@ def embed(figure: Figure) -> str:
         # The browser draws the text, with fonts that matplotlib lacks.
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
         svg = to_bytes(figure, "svg", dpi=150).decode()
+    svg = _TAG.sub(lambda tag: _SPARE.sub("", tag.group()), svg)
     svg = _CONTROL_CHARACTERS.sub("\ufffd", svg)  # XML forbids them, even escaped
     return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()

@@ -57,7 +57,7 @@ def _full_rank(subject: str, fit: Fit) -> Check:
 
 
 def _basis_sizes(subject: str, part: Part, fit: Fit) -> Iterator[Check]:
-    """Wood (2017), section 5.9: k is suspect if the smooth uses it up and a pattern remains."""
+    """A basis is suspect if the smooth uses it up and the residuals keep a pattern."""
     smooths = [term for term in part.terms if term.kind == "smooth"]
     table = fit._backend.basis_check() if smooths else None
     for term in smooths:

@@ -103,7 +103,9 @@ class Diagnostics:
 
     def _generator(self, stream: int) -> np.random.Generator:
         """A stream for each use, so that the order of asking changes nothing."""
-        return np.random.default_rng([self._result.options.seed, stream])
+        # Not the seed's own stream, with which simulated catches may well have been drawn.
+        seeds = np.random.SeedSequence(self._result.options.seed, spawn_key=(*b"residuals", stream))
+        return np.random.default_rng(seeds)
 
     def __repr__(self) -> str:
         return f"Diagnostics of {self.species}\n{self.checklist.to_string(index=False)}"
