@@ -16,8 +16,7 @@ from pyarrow import csv
 from rbridge.cpue.result import Design, Part, SpeciesResult, Standardization
 from rbridge.cpue.terms import LOG_EFFORT, Term
 from rbridge.r.session import script_path
-from rbridge.storage import _as_text as as_text
-from rbridge.storage import csv_text
+from rbridge.storage import as_text, csv_text
 
 SCRIPT, DATA, LEVELS = "refit.R", "refit-data.csv.gz", "refit-levels.csv"
 

@@ -39,7 +39,6 @@ def data_facts(result: Standardization) -> dict[str, Any]:
         "Source": log.source,
         "Layout": log.layout,
         "Rows of data": f"{log.rows_read:,}",
-        "Records read": f"{len(log):,}",
         "Records usable": f"{len(result.design.data):,}",
         "Years": f"{log.year.min()} to {log.year.max()}",
         "Species": ", ".join(log.species),

@@ -89,7 +89,15 @@ def _species(one: SpeciesResult, section: Section | None) -> dict[str, Any]:
         "subset": one.subset,
         "comparison": one.comparison,
         "section": section,
+        "checklist": None if section is None else _for_reading(section.checklist),
     }
+
+
+def _for_reading(checklist: pd.DataFrame) -> pd.DataFrame:
+    names = (checklist["check"] + ": " + checklist["subject"]).str.removesuffix(": ")
+    return pd.DataFrame(
+        {"Check": names, "Status": checklist["status"], "Finding": checklist["detail"]}
+    )
 
 
 def _overview(one: SpeciesResult, section: Section | None) -> dict[str, Any]:

@@ -165,6 +165,11 @@ def test_dpc_that_diverges_without_a_shift_in_composition_is_flagged(trips, fit,
     assert status(found, "targeting") == [expected]
 
 
+def test_a_year_without_catch_is_on_the_checklist(trips, fit):
+    table = trips().assign(kob=lambda t: t["kob"].where(t["year"] != 2003, 0))
+    assert status(rbridge.diagnose(fit(table, targeting="none")), "missing years") == ["warning"]
+
+
 def test_a_thin_year_is_named(trips, fit):
     found = rbridge.diagnose(fit(trips().iloc[48:], targeting="none"))
     assert status(found, "thin years") == ["warning"]

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from rbridge.cpue.diagnostics.alternatives import estimates
 from rbridge.cpue.diagnostics.composition import Divergence
 from rbridge.cpue.diagnostics.residuals import Zeros
 from rbridge.cpue.records import name_years
@@ -90,7 +91,7 @@ def _power(power: float) -> Check:
 
 def thin_years(one: SpeciesResult, catches: dict[int, int]) -> Check:
     """Years whose estimate rests on few records, or on few with catch."""
-    table = one.index[one.index["index"].notna()]
+    table = estimates(one).dropna(subset="index").reset_index()
     few_catches = table["year"].map(lambda year: catches.get(year, 0) < THIN_CATCHES)
     thin = table["year"][(table["n"] < THIN_RECORDS) | few_catches]
     rule = f"fewer than {THIN_RECORDS} records, or fewer than {THIN_CATCHES} with catch"
@@ -98,6 +99,16 @@ def thin_years(one: SpeciesResult, catches: dict[int, int]) -> Check:
         return Check("thin years", "", "ok", 0, f"No year has {rule}.")
     detail = f"There are {rule}, in {name_years(thin)}. The limits there are rough."
     return Check("thin years", "", "warning", len(thin), detail)
+
+
+def missing_years(one: SpeciesResult) -> Check:
+    """Years that have records but no estimate from them."""
+    table = estimates(one)
+    missing = table.index[table["index"].isna()]
+    if missing.empty:
+        return Check("missing years", "", "ok", 0, "Every year with records has an estimate.")
+    detail = f"The data give no estimate for {name_years(missing)}."
+    return Check("missing years", "", "warning", len(missing), detail)
 
 
 def zeros_check(zeros: Zeros) -> Check:

@@ -31,6 +31,7 @@ class Diagnostics:
         years = year_numbers(design.data)[used & (design.catch[self.species] > 0)]
         catches = dict(zip(*np.unique(years, return_counts=True), strict=True))
         checks = [*checklist.fit_checks(one), checklist.thin_years(one, catches)]
+        checks.append(checklist.missing_years(one))
         if self._zeros is not None:
             checks.append(checklist.zeros_check(self._zeros))
         if design.pca is not None and (plain := self._alternatives.untargeted) is not None:

@@ -55,7 +55,7 @@ def _draw_index(
         )
     # One year's wide limits must not flatten the trend.
     highest = max(np.nanmax(np.asarray(line.get_ydata())) for line in ax.lines)
-    ax.set_ylim(0, min(ax.get_ylim()[1], 2.5 * highest))
+    ax.set_ylim(0, min(1.03 * ax.get_ylim()[1], 2.5 * highest))
     year_axes(ax)
     return {name: line for name, (line,) in lines.items()}
 
@@ -70,7 +70,7 @@ def year_axes(ax: Axes) -> None:
 def models(indices: pd.DataFrame, chosen: str) -> Figure:
     """The index under each model (columns), with the chosen one in front."""
     figure, ax = _lines(indices, "Relative CPUE", chosen)
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.03 * ax.get_ylim()[1])
     return figure
 
 
