@@ -33,9 +33,21 @@ def empty_years(years: Sequence[object], bayesian: bool) -> list[str]:
             "left out of the fit and the scaling. --bayes gives an upper limit."
         ]
     return [
-        f"No catch in {listed(years)}: the estimates there are prior-driven. The data say only "
-        "that the index was low, and its value, se_log and limits change with the prior. "
+        f"No catch in {listed(years)}: the estimates there are prior-driven. The data give at "
+        "most an upper bound, and the index, se_log and limits change with the prior. "
         "Such years are left out of the scaling."
+    ]
+
+
+def unbounded_years(design: CountDesign, index: Floats) -> list[str]:
+    """Years without catch in which even a vast index fits, since every zero may be in excess."""
+    means = index.mean(axis=(0, 1))
+    vast = np.array(design.years)[~design.caught & (means > means[design.caught].max())].tolist()
+    if not vast:
+        return []
+    return [
+        f"Ignore the estimates for {listed(vast)}. With so little effort, or with zeros that may "
+        "all be in excess, no catch does not even show that the index was low."
     ]
 
 

@@ -6,6 +6,7 @@ excess, are summed out. Only then can families be compared. Random effects are h
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -26,6 +27,12 @@ class DIC:
 
     value: float
     parameters: float
+
+    @classmethod
+    def of(cls, mean_deviance: float, deviance_at_mean: float) -> Self:
+        """Spiegelhalter et al. (2002): the mean deviance plus its excess over that at the mean."""
+        parameters = float(mean_deviance - deviance_at_mean)
+        return cls(float(mean_deviance) + parameters, parameters)
 
 
 @dataclass(frozen=True)
@@ -72,16 +79,16 @@ def typical_catches(design: CountDesign, draws: Draws) -> Catches:
 
 
 def marginal_dic(design: CountDesign, draws: Draws) -> DIC:
-    """Spiegelhalter et al. (2002), equations 10 and 37."""
+    """DIC, with the deviance at the mean taken at `typical` values."""
     mean_deviance = deviance_at_mean = 0.0
     for y, catches in blocks(design, draws.pooled):
         mean_deviance -= 2 * catches.log_probability(y).mean(axis=1).sum()
         deviance_at_mean -= 2 * typical(catches).log_probability(y).sum()
-    return DIC(float(2 * mean_deviance - deviance_at_mean), float(mean_deviance - deviance_at_mean))
+    return DIC.of(mean_deviance, deviance_at_mean)
 
 
 def psis_loo(design: CountDesign, draws: Draws) -> LOO:
-    """Vehtari, Gelman and Gabry (2017), equation 10, with ArviZ's smoothed weights."""
+    """Vehtari, Gelman and Gabry (2017), with ArviZ's smoothed weights."""
     arviz, size = bayes_library(), len(draws.pooled)
     efficiency = statistic("ess", draws.params, method="mean").mean() / size
     left_out, within, unreliable = [], 0.0, 0

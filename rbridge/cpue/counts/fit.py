@@ -73,6 +73,7 @@ def posterior_fit(
             "Raise --draws and --warmup, or simplify the model."
         )
     warnings = [*failures, *draws.warnings, *cautions.empty_years(empty, True)]
+    warnings += cautions.unbounded_years(design, index) + cautions.empty_levels(design)
     params = draws.pooled.mean(axis=0)
     fit = CountFit(
         design,
@@ -82,7 +83,7 @@ def posterior_fit(
         draws.engine,
         draws.versions,
         not failures,
-        (*warnings, *cautions.empty_levels(design)),
+        tuple(warnings),
         params,
         criteria.typical_catches(design, draws),
         bayes=bayes,

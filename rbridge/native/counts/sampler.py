@@ -33,6 +33,7 @@ def sample(design: CountDesign, bayes: Bayes) -> Draws:
                 seed=int(np.random.SeedSequence(bayes.seed).generate_state(1)[0]),
                 cores=1,  # the density holds Python's lock
                 target_accept=acceptance,
+                maxdepth=8,  # a sound run needs 3 or 4; this bounds the time of a hopeless one
                 save_warmup=False,
                 progress_bar=False,
             )
