@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbridge.errors import InputError, RBridgeError, RBridgeWarning
+from rbridge.model.empty_levels import empty_levels
 from rbridge.model.expression import Name
 from rbridge.model.family import Family
 from rbridge.model.fit import Array, Fit
@@ -175,6 +176,8 @@ def _note_dropped(fit: Fit) -> Fit:
 
 
 def _announce(fit: Fit) -> Fit:
+    if notes := empty_levels(fit):
+        fit = replace(fit, warnings=(*fit.warnings, *notes))
     for message in fit.warnings:
         warnings.warn(message, RBridgeWarning, stacklevel=3)
     return fit

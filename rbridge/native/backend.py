@@ -33,6 +33,8 @@ class NativeModel:
     y: Array
     mu: Array
     weights: Array
+    newton: bool
+    """Whether working residuals are Newton's steps, as in gam, or scoring steps, as in glm."""
 
     def predict(
         self, data: pd.DataFrame, kind: PredictionType, se: bool, exclude: Sequence[str]
@@ -68,12 +70,10 @@ class NativeModel:
             return np.sign(miss) * np.sqrt(self.weights * family.deviances(self.y, self.mu))
         if kind == "pearson":
             return miss * np.sqrt(self.weights / family.variance(self.mu)[0])
-        if kind == "working" and family.extended:
-            # mgcv takes the Newton step here, and the scoring step for other families.
-            variance, slope = family.variance(self.mu, 1)
-            return miss / (self.mu + miss * (self.mu * slope / variance - 1))
         if kind == "working":
-            return miss / inverse_link(family.link, LINKS[family.link](self.mu), 1)[1]
+            _, slope, bend = inverse_link(family.link, LINKS[family.link](self.mu), 2)
+            variance, rise = family.variance(self.mu, 1)
+            return miss / (slope + self.newton * miss * (slope * rise / variance - bend / slope))
         if kind != "response":
             raise InputError(f"type must be deviance, pearson, working or response, not {kind!r}.")
         return miss

@@ -12,9 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from rbridge.model.fit import Array
+from rbridge.native.algebra import cholesky, invert, penalised, solve, steady_cholesky
 from rbridge.native.design import Design
 from rbridge.native.likelihood import Likelihood
-from rbridge.native.pirls import Mode, cholesky, invert, penalised, solve, steady_cholesky
+from rbridge.native.pirls import Mode
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Problem:
     likelihood: Likelihood
     method: str
     gamma: float
+    anchor: float = 0.0
+    """A slight penalty on the unpenalised coefficients, where some would run off to infinity."""
 
     @cached_property
     def shapes(self) -> int:
@@ -41,11 +44,21 @@ class Problem:
         """The penalties whose smoothing parameters are estimated."""
         return self.design.penalties[self.design.sp < 0]
 
+    @cached_property
+    def shrunk(self) -> np.typing.NDArray[np.intp]:
+        """The penalised coefficients."""
+        return np.flatnonzero(np.abs(self.design.sp) @ self.design.penalties)
+
     def sp(self, parameters: Array) -> Array:
         """Give every smoothing parameter."""
         sp = self.design.sp.copy()
         sp[sp < 0] = np.exp(parameters[self.shapes : self.shapes + len(self.free)])
         return sp
+
+    def ridge(self, parameters: Array) -> Array:
+        """Give the diagonal of the total penalty."""
+        ridge = self.sp(parameters) @ self.design.penalties
+        return np.where(ridge > 0, ridge, self.anchor) if self.anchor else ridge
 
     def shape(self, parameters: Array) -> float:
         """Give the family's shape."""
@@ -132,7 +145,7 @@ class Laplace(Point):
         self.scale = math.exp(log_scale)
         self.objective = mode.loss + mode.ridge @ mode.beta**2 / 2
         self.normaliser = self.likelihood.normaliser(mode.rows.shape, log_scale)
-        shrunk = np.flatnonzero(mode.ridge)
+        shrunk = problem.shrunk
         # REML integrates over all coefficients, ML over the penalised ones.
         self.block = np.ix_(shrunk, shrunk) if problem.method == "ML" else None
         self.root = mode.root if self.block is None else _root_of(mode.hessian[self.block])

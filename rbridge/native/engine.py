@@ -149,6 +149,7 @@ class _Model:
                 y,
                 mu,
                 weights,
+                newton=self.spec.fitter == "gam",
             ),
         )
 

@@ -54,14 +54,14 @@ class Estimate:
     converged: bool
 
 
-def null_deviance(design: Design, likelihood: Likelihood, shape: float) -> float:
-    """Give the deviance of the model with only its intercept and offset."""
+def null_deviance(design: Design, likelihood: Likelihood, shape: float, centred: bool) -> float:
+    """Give the deviance of the model with only its offset and, if `centred`, a constant."""
     eta = design.offset
-    if design.recipe.intercept:
+    if centred:
         mean = np.average(likelihood.y, weights=likelihood.weights, keepdims=True)
         eta = eta - eta.mean() + LINKS[likelihood.distribution.link](mean)
     rows = likelihood.rows(eta, shape)
-    for _ in range(100 if design.recipe.intercept and design.recipe.offsets else 0):
+    for _ in range(100 if centred and design.recipe.offsets else 0):
         step = rows.slopes[0].sum() / likelihood.expected(rows).sum()
         if not abs(step) > 1e-9:
             break

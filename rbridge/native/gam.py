@@ -4,13 +4,13 @@ import numpy as np
 
 from rbridge.model.fit import Array
 from rbridge.model.spec import ModelSpec
+from rbridge.native.algebra import invert_triangle, penalised, steady_cholesky
 from rbridge.native.criteria import Laplace, Point, Problem
 from rbridge.native.design import Design
 from rbridge.native.distribution import Distribution
 from rbridge.native.estimate import Estimate, Posterior, null_deviance
 from rbridge.native.likelihood import Likelihood
 from rbridge.native.links import inverse_link
-from rbridge.native.pirls import invert_triangle, penalised, steady_cholesky
 from rbridge.native.selection import select
 from rbridge.native.variables import unsupported
 
@@ -50,7 +50,7 @@ def fit_gam(spec: ModelSpec, design: Design, likelihood: Likelihood) -> Estimate
         mu=mu,
         sp=problem.sp(point.parameters),
         deviance=point.deviance,
-        null_deviance=null_deviance(design, likelihood, mode.rows.shape),
+        null_deviance=null_deviance(design, likelihood, mode.rows.shape, centred=True),
         loglik=likelihood.log_likelihood(mode.rows, likelihood_scale),
         degrees=edf + distribution.has_scale + problem.shapes,
         method=problem.method,

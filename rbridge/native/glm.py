@@ -7,12 +7,13 @@ exact optimum. The same steps give the same numbers.
 import numpy as np
 
 from rbridge.errors import FitError
+from rbridge.native.algebra import invert_triangle
 from rbridge.native.criteria import Problem
 from rbridge.native.design import Design
 from rbridge.native.estimate import Estimate, Posterior, null_deviance
 from rbridge.native.likelihood import Likelihood, Rows
 from rbridge.native.links import LINKS, inverse_link
-from rbridge.native.pirls import invert_triangle, rows_at, scoring_step
+from rbridge.native.pirls import rows_at, scoring_step
 from rbridge.native.selection import select
 from rbridge.native.tweedie import log_density
 
@@ -62,7 +63,7 @@ def fit_glm(design: Design, likelihood: Likelihood) -> Estimate:
         mu=mu,
         sp=np.zeros(0),
         deviance=deviance,
-        null_deviance=null_deviance(design, likelihood, shape),
+        null_deviance=null_deviance(design, likelihood, shape, design.recipe.intercept),
         loglik=loglik,
         degrees=len(beta) + family.has_scale + family.estimated,
         method="IRLS",

@@ -57,7 +57,8 @@ def moments(layout: Layout, weights: Array, vectors: Array) -> tuple[Array, Arra
         for m in range(len(weights)):
             w, half = weights[m, start:stop], halves[m]
             for j in range(0, len(dense), 4):
-                for k in range(j, len(dense), 4):
+                _diagonal_tile(dense, j, start, stop, w, tiles)
+                for k in range(j + 4, len(dense), 4):
                     _tile(dense, j, k, start, stop, w, tiles)
             half[level, level] += tiles[0, 0] / 2
             for j in range(len(dense)):
@@ -149,6 +150,21 @@ def _tile(dense: Array, j: int, k: int, start: int, stop: int, w: Array, out: Ar
     out[j + 1, k], out[j + 1, k + 1], out[j + 1, k + 2], out[j + 1, k + 3] = b0, b1, b2, b3
     out[j + 2, k], out[j + 2, k + 1], out[j + 2, k + 2], out[j + 2, k + 3] = c0, c1, c2, c3
     out[j + 3, k], out[j + 3, k + 1], out[j + 3, k + 2], out[j + 3, k + 3] = d0, d1, d2, d3
+
+
+@compiled
+def _diagonal_tile(dense: Array, j: int, start: int, stop: int, w: Array, out: Array) -> None:
+    x0, x1 = dense[j, start:stop], dense[j + 1, start:stop]
+    x2, x3 = dense[j + 2, start:stop], dense[j + 3, start:stop]
+    a0 = a1 = a2 = a3 = b1 = b2 = b3 = c2 = c3 = d3 = 0.0
+    for i in range(len(w)):
+        a, b, c, d = w[i] * x0[i], w[i] * x1[i], w[i] * x2[i], w[i] * x3[i]
+        a0, a1, a2, a3 = a0 + a * x0[i], a1 + a * x1[i], a2 + a * x2[i], a3 + a * x3[i]
+        b1, b2, b3 = b1 + b * x1[i], b2 + b * x2[i], b3 + b * x3[i]
+        c2, c3, d3 = c2 + c * x2[i], c3 + c * x3[i], d3 + d * x3[i]
+    out[j, j], out[j, j + 1], out[j, j + 2], out[j, j + 3] = a0, a1, a2, a3
+    out[j + 1, j + 1], out[j + 1, j + 2], out[j + 1, j + 3] = b1, b2, b3
+    out[j + 2, j + 2], out[j + 2, j + 3], out[j + 3, j + 3] = c2, c3, d3
 
 
 @compiled

@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from rbridge.model.fit import Array
 from rbridge.native.distribution import Distribution
+from rbridge.native.jit import compiled
 from rbridge.native.likelihood import ByShape, Expansion, Likelihood, Rows
 
 
@@ -20,7 +20,6 @@ class LogPower(Likelihood):
 
     def __init__(self, distribution: Distribution, y: Array, weights: Array, trials: Array) -> None:
         super().__init__(distribution, y, weights, trials)
-        self._factors = np.stack([weights * y, weights])
         self._floors: dict[float, float] = {}
         if distribution.estimated and distribution.power is not None:
             low, high = distribution.bounds
@@ -36,14 +35,9 @@ class LogPower(Likelihood):
 
     def rows(self, eta: Array, shape: float) -> Rows:
         p = self._power(shape)[0]
-        parts = np.array([[1 - p], [2 - p]]) * eta
-        np.exp(parts, out=parts)
-        parts *= self._factors
-        a, b = parts.sum(axis=1).tolist()
-        loss = (parts[1] @ eta if p == 2 else b / (2 - p)) - (
-            parts[0] @ eta if p == 1 else a / (1 - p)
-        )
-        return Rows(eta, shape, float(loss), np.array([[-1, 1], [p - 1, 2 - p]]) @ parts, parts)
+        parts = np.exp(_exponents(eta, p))  # numpy's exp is vectorised, and numba's is not
+        loss, slopes = _weigh(parts, eta, self.y, self.weights, p)
+        return Rows(eta, shape, loss, slopes, parts)
 
     def higher(self, rows: Rows) -> Array:
         p = self._power(rows.shape)[0]
@@ -89,6 +83,27 @@ class LogPower(Likelihood):
         if not self.distribution.estimated:
             return self.distribution.power or 0.0, 0.0, 0.0
         low, high = self.distribution.bounds
-        share = float(special.expit(shape))
+        share = (1 + math.tanh(shape / 2)) / 2
         slope = (high - low) * share * (1 - share)
         return low + (high - low) * share, slope, slope * (1 - 2 * share)
+
+
+@compiled
+def _exponents(eta: Array, p: float) -> Array:
+    exponents = np.empty((2, len(eta)))
+    for i in range(len(eta)):
+        exponents[0, i], exponents[1, i] = (1 - p) * eta[i], (2 - p) * eta[i]
+    return exponents
+
+
+@compiled
+def _weigh(parts: Array, eta: Array, y: Array, weights: Array, p: float) -> tuple[float, Array]:
+    """Turn the two powers of the mean into A and B, in place. Give the loss, and d1 and d2."""
+    slopes = np.empty((2, len(eta)))
+    a_sum = b_sum = a_eta = b_eta = 0.0
+    for i in range(len(eta)):
+        a, b = parts[0, i] * weights[i] * y[i], parts[1, i] * weights[i]
+        parts[0, i], parts[1, i] = a, b
+        slopes[0, i], slopes[1, i] = b - a, (p - 1) * a + (2 - p) * b
+        a_sum, b_sum, a_eta, b_eta = a_sum + a, b_sum + b, a_eta + a * eta[i], b_eta + b * eta[i]
+    return (b_eta if p == 2 else b_sum / (2 - p)) - (a_eta if p == 1 else a_sum / (1 - p)), slopes

@@ -1,13 +1,14 @@
 """Finds the coefficients for given smoothing parameters, by Newton's method (Wood 2011, 3.3)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
-from rbridge.errors import FitError
 from rbridge.model.fit import Array
+from rbridge.native.algebra import cholesky, penalised, solve, steady_cholesky
 from rbridge.native.design import Design
+from rbridge.native.jit import compiled
 from rbridge.native.likelihood import Likelihood, Rows
 from rbridge.native.links import LINKS
 
@@ -29,50 +30,15 @@ class Mode:
     """The Hessian's upper Cholesky factor."""
     loss: float
     converged: bool
-
-
-def cholesky(matrix: Array) -> Array | None:
-    """Give the upper Cholesky factor, or None if there is none."""
-    root, failed = lapack.dpotrf(matrix)
-    return None if failed or not np.isfinite(root.trace()) else np.asarray(root)
-
-
-def steady_cholesky(matrix: Array) -> Array:
-    """Factor a matrix that is positive definite but for rounding."""
-    for lift in (0, 1e-14, 1e-11, 1e-8):
-        root = cholesky(penalised(matrix, lift * matrix.diagonal() + 1e-300) if lift else matrix)
-        if root is not None:
-            return root
-    raise FitError("The fit broke down numerically. Simplify the model or rescale the response.")
-
-
-def solve(root: Array, right: Array) -> Array:
-    """Solve a system from its Cholesky factor."""
-    return np.asarray(lapack.dpotrs(root, right)[0])
-
-
-def invert_triangle(root: Array) -> Array:
-    """Invert an upper triangular matrix."""
-    return np.asarray(lapack.dtrtri(root)[0])
-
-
-def invert(root: Array) -> Array:
-    """Invert a matrix from its Cholesky factor."""
-    half = invert_triangle(root)
-    return half @ half.T
-
-
-def penalised(gram: Array, ridge: Array) -> Array:
-    """Add a diagonal to a matrix."""
-    total = gram.copy()
-    total.ravel()[:: len(total) + 1] += ridge
-    return total
+    last_step: float
+    """About 1 where a coefficient is running off to infinity; otherwise tiny."""
 
 
 def rows_at(design: Design, likelihood: Likelihood, beta: Array, shape: float) -> Rows:
     """Evaluate the loss at some coefficients."""
     eta = design.matrix.times(beta[None])[0]
-    eta += design.offset
+    if design.recipe.offsets:
+        eta += design.offset
     return likelihood.rows(eta, shape)
 
 
@@ -117,28 +83,58 @@ def find_mode(
     """
     floor = likelihood.floor(shape)
     rows = rows_at(design, likelihood, beta, shape)
-    objective = rows.loss + ridge @ beta**2 / 2
-    if not np.isfinite(objective):
+    objective = rows.loss + _penalty(ridge, beta)
+    if not math.isfinite(objective):
         return None
     for _ in range(_MOST_STEPS):
-        (gram,), (score,) = design.matrix.moments(rows.slopes[1:], rows.slopes[:1])
-        hessian = penalised(gram, ridge)
-        if (factor := cholesky(hessian)) is None:
+        grams, scores = design.matrix.moments(rows.slopes[1:], rows.slopes[:1])
+        hessian = penalised(grams[0], ridge)
+        if (root := cholesky(hessian)) is None:
             hessian = penalised(design.matrix.gram(likelihood.expected(rows)[0]), ridge)
-        root = steady_cholesky(hessian) if factor is None else factor
-        gradient = score + ridge * beta
-        step = -solve(root, gradient)
-        gain, noise = -(gradient @ step), _ROUNDING * (abs(objective) + abs(floor))
-        if gain <= accuracy * (objective - floor) + accuracy * noise + 1e-300:
-            loss = rows.loss + score @ step + step @ gram @ step / 2
-            return Mode(beta + step, rows, ridge, hessian, root, loss, True)
+            root = steady_cholesky(hessian)
+        target, gain, reach = _newton_step(root, scores[0], ridge, beta)
+        noise = _ROUNDING * (abs(objective) + abs(floor))
+        if gain <= accuracy * (objective - floor + noise) + 1e-300:
+            loss = objective - gain / 2 - _penalty(ridge, target)
+            return Mode(target, rows, ridge, hessian, root, loss, True, reach)
         for _ in range(_MOST_HALVINGS):
-            trial = rows_at(design, likelihood, beta + step, shape)
-            reached = trial.loss + ridge @ (beta + step) ** 2 / 2
+            trial = rows_at(design, likelihood, target, shape)
+            reached = trial.loss + _penalty(ridge, target)
             if reached <= objective + 100 * noise:
                 break
-            step /= 2
+            target = (beta + target) / 2
         else:
             break
-        beta, rows, objective = beta + step, trial, reached
-    return Mode(beta, rows, ridge, hessian, root, rows.loss, bool(gain <= 100 * noise))
+        beta, rows, objective = target, trial, reached
+    assert root is not None
+    return Mode(beta, rows, ridge, hessian, root, rows.loss, gain <= 100 * noise, reach)
+
+
+@compiled
+def _penalty(ridge: Array, beta: Array) -> float:
+    total = 0.0
+    for j in range(len(beta)):
+        total += ridge[j] * beta[j] ** 2
+    return total / 2
+
+
+@compiled
+def _newton_step(
+    root: Array, score: Array, ridge: Array, beta: Array
+) -> tuple[Array, float, float]:
+    """Give where the step leads, twice its gain, and its longest move beside the coefficients."""
+    step, gain = np.empty(len(beta)), 0.0
+    for j in range(len(beta)):
+        left = score[j] + ridge[j] * beta[j]
+        for k in range(j):
+            left -= root[k, j] * step[k]
+        step[j] = left / root[j, j]
+        gain += step[j] ** 2
+    target, longest, largest = beta.copy(), 0.0, 0.0
+    for j in range(len(beta) - 1, -1, -1):
+        move = step[j] / root[j, j]
+        for k in range(j):
+            step[k] -= root[k, j] * move
+        target[j] -= move
+        longest, largest = max(longest, abs(move)), max(largest, abs(beta[j]))
+    return target, gain, longest / (1 + largest / 500)

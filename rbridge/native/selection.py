@@ -1,5 +1,7 @@
 """Chooses the smoothing parameters of a gam, with the family's shape and scale."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rbridge.errors import FitError
@@ -9,8 +11,10 @@ from rbridge.native.links import LINKS
 from rbridge.native.newton import TOLERANCE, minimise
 from rbridge.native.pirls import find_mode, first_guess
 
-_SEARCH_ACCURACY = 1e-11
+_SEARCH_ACCURACY = 1e-12
 _FINAL_ACCURACY = 1e-15
+_SETTLED = 1e-8
+_ANCHOR = 1e-10
 # For least squares under GCV mgcv uses another search, which stops closer to the minimum.
 _LEAST_SQUARES_TOLERANCE = 1e-9
 
@@ -18,7 +22,7 @@ _LEAST_SQUARES_TOLERANCE = 1e-9
 def select(problem: Problem, tolerance: float = TOLERANCE) -> tuple[Point, Point, bool]:
     """Give the optimum as the search left it, the same polished, and whether it converged."""
     parameters = _starting_parameters(problem)
-    ridge = problem.sp(parameters) @ problem.design.penalties
+    ridge = problem.ridge(parameters)
     beta = first_guess(problem.design, problem.likelihood, ridge, problem.shape(parameters))
     point = _evaluate(problem, parameters, beta)
     if point is None:
@@ -26,6 +30,10 @@ def select(problem: Problem, tolerance: float = TOLERANCE) -> tuple[Point, Point
             "No starting values give a possible mean in every row. Try the log link, "
             "or rescale the response."
         )
+    if point.mode.last_step > 0.5 and len(parameters):
+        # A level without catch has no finite coefficient, and then no finite Laplace score either.
+        problem = replace(problem, anchor=_ANCHOR * point.deviance)
+        point = _evaluate(problem, parameters, beta) or point
 
     def move(origin: Point, step: Array) -> Point | None:
         target, beta = origin.parameters + step, origin.mode.beta
@@ -37,7 +45,9 @@ def select(problem: Problem, tolerance: float = TOLERANCE) -> tuple[Point, Point
     if len(parameters):
         exact = problem.likelihood.distribution.linear and problem.method == "GCV"
         point, converged = minimise(point, move, _LEAST_SQUARES_TOLERANCE if exact else tolerance)
-    final = _evaluate(problem, point.parameters, point.mode.beta, _FINAL_ACCURACY) or point
+    final = point
+    if point.mode.last_step > _SETTLED:
+        final = _evaluate(problem, point.parameters, point.mode.beta, _FINAL_ACCURACY) or point
     return point, final, converged and point.mode.converged
 
 
@@ -46,7 +56,7 @@ def _evaluate(
 ) -> Point | None:
     if np.abs(parameters).max(initial=0) > 300:
         return None
-    ridge = problem.sp(parameters) @ problem.design.penalties
+    ridge = problem.ridge(parameters)
     shape = problem.shape(parameters)
     mode = find_mode(problem.design, problem.likelihood, ridge, shape, beta, accuracy)
     if mode is None:

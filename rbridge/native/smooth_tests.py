@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import integrate, special
 
 from rbridge.model.fit import Array
+from rbridge.native.algebra import penalised, steady_cholesky
 from rbridge.native.design import Recipe
 from rbridge.native.estimate import Posterior
-from rbridge.native.pirls import penalised, steady_cholesky
 from rbridge.native.smooths import SmoothTerm
 
 

@@ -108,7 +108,7 @@ def _name(node: Node) -> str:
 
 
 def _label(nodes: tuple[Node, ...]) -> str:
-    return f"s({','.join(map(_name, nodes))})"
+    return f"s({','.join(map(deparse, nodes))})"
 
 
 def _points(nodes: tuple[Node, ...], data: pd.DataFrame) -> Array:

@@ -88,11 +88,17 @@ def test_counts_with_an_offset_equal_rates_with_weights(survey):
 
 
 @pytest.mark.parametrize("empty", ["a", "c"])
-def test_a_level_without_catch_leaves_the_other_rows_as_if_it_were_absent(survey, empty):
+# REML counts the lost coefficient, which moves the power a little.
+@pytest.mark.parametrize(("family", "tolerance"), [("Tweedie(1.3)", 1e-7), ("tw", 1e-3)])
+def test_a_level_without_catch_leaves_the_other_rows_as_if_it_were_absent(
+    survey, empty, family, tolerance
+):
     data = survey.assign(kg=survey.kg.where(survey.gear != empty, 0))
-    whole = fit("kg ~ gear + x", data, "Tweedie(1.3)")
-    rest = fit("kg ~ gear + x", data[data.gear != empty], "Tweedie(1.3)")
-    np.testing.assert_allclose(whole.fitted[data.gear != empty], rest.fitted, rtol=1e-7)
+    with pytest.warns(rbridge.RBridgeWarning, match=f"always zero where gear is {empty},"):
+        whole = fit("kg ~ gear + x", data, family)
+    rest = fit("kg ~ gear + x", data[data.gear != empty], family)
+    assert whole.converged
+    np.testing.assert_allclose(whole.fitted[data.gear != empty], rest.fitted, rtol=tolerance)
     assert whole.fitted[data.gear == empty].max() < 1e-8
 
 
