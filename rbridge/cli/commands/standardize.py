@@ -28,6 +28,7 @@ Columns = list[str] | None
 
 @logbook_options
 def command(
+    context: typer.Context,
     file: Annotated[Path, typer.Argument(help="The logbook.")],
     out: Annotated[Path, _output("Folder for the index and the report.", "DIR")],
     target: Annotated[Columns, _model("Species; repeatable. Default: all.", "NAME")] = None,
@@ -123,7 +124,7 @@ def command(
         jobs=jobs,
         progress=True,
     )
-    command_line = shlex.join(["rbridge", *sys.argv[1:]])
+    command_line = shlex.join(["rbridge", *context.obj])
     for message in write_run(result, out, exports=exports, command=command_line, jobs=jobs):
         warnings.warn(message, RBridgeWarning, stacklevel=1)
     sys.stdout.write(csv_text(result.index))

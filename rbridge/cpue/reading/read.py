@@ -60,12 +60,12 @@ def read_logbook(
     """
     given = {key: value for key, value in locals().items() if key != "source"}
     check_choice("--empty-catch", empty_catch, ("zero", "drop"))
-    chosen, trip_columns = _split(species), _as_list(trip)
+    chosen, trip_columns = _split(species), as_list(trip)
     layout = _layout(chosen, trip_columns, species_column, catch)
     columns = [year or date or "year", effort, species_column, catch, *trip_columns]
     wanted = [str(name) for name in columns if name] + (chosen if layout == "wide" else [])
     saved = FileOptions(
-        sheet, encoding, delimiter, decimal, date_order, header_row, tuple(_as_list(missing))
+        sheet, encoding, delimiter, decimal, date_order, header_row, tuple(as_list(missing))
     )
     table = read_table(source, saved, wanted if year or date else [*wanted, "date"])
     year = table.year_column(year, date)
@@ -90,7 +90,8 @@ def read_logbook(
     return log
 
 
-def _as_list(names: Names) -> list[str]:
+def as_list(names: Names) -> list[str]:
+    """No name, one name or several, as a list."""
     if names is None:
         return []
     return [str(names)] if np.isscalar(names) else [str(name) for name in names]
@@ -99,7 +100,7 @@ def _as_list(names: Names) -> list[str]:
 def _split(species: Names) -> list[str]:
     """A list of species, or one string of them as a line of CSV."""
     if not isinstance(species, str):
-        return _as_list(species)
+        return as_list(species)
     fields = next(csv.reader([" ".join(species.splitlines())], skipinitialspace=True), [])
     return [name.strip() for name in fields if name.strip()]
 
@@ -161,7 +162,7 @@ def _assemble(
     efforts = per_record(effort, table.numbers(effort)) if effort else None
     faults = {f"no year in {year!r}": np.isnan(years)}
     if efforts is not None:
-        faults |= effort_faults(efforts, str(effort))
+        faults |= _effort_faults(efforts, str(effort))
     faults["catch not recorded"] = catch.isna().any(axis=1).to_numpy()
     keep = drop_faulty(rows, faults, remarks)
     remarks.notes.append(
@@ -186,10 +187,10 @@ def _assemble(
 
 
 def _storable(value: Any) -> Any:
-    return value if np.isscalar(value) else _as_list(value)
+    return value if np.isscalar(value) else as_list(value)
 
 
-def effort_faults(effort: Floats, name: str) -> dict[str, Mask]:
+def _effort_faults(effort: Floats, name: str) -> dict[str, Mask]:
     """The ways in which effort can be unusable."""
     return {
         f"no effort in {name!r}": np.isnan(effort),

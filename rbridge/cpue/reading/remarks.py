@@ -30,10 +30,10 @@ class Remarks:
             self.dropped.append((rows, reason))
             self.warn(f"Dropped {counted(len(rows), noun)}: {reason} ({first_rows(rows)}).")
 
-    def emit(self) -> None:
+    def emit(self, stacklevel: int = 3) -> None:
         """Raise the warnings at the line that called the public function."""
         for message in self.warnings:
-            warnings.warn(message, RBridgeWarning, stacklevel=3)
+            warnings.warn(message, RBridgeWarning, stacklevel=stacklevel)
 
 
 def dropped_frame(dropped: list[tuple[Integers, str]]) -> pd.DataFrame:

@@ -3,8 +3,10 @@
 import io
 import re
 import zipfile
+import zlib
 from collections.abc import Sequence
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -18,6 +20,12 @@ from rbridge.cpue.reading.remarks import Remarks
 from rbridge.cpue.reading.unpack import ZIP
 from rbridge.errors import InputError
 
+_NO_VALUE = re.compile(
+    rb'<c r="([A-Z]+)(\d+)"(?:'
+    rb'[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f[^<]*</f>)?<v>([^<]*)'
+    rb'|(?![^>]* t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>)'
+)
+
 
 def read_workbook(
     data: bytes, options: FileOptions, wanted: Sequence[str], remarks: Remarks
@@ -30,7 +38,8 @@ def read_workbook(
         name = choose_part(book.sheet_names, options.sheet, merit, "sheet")
         sheet = book.get_sheet_by_name(name)
         cells = sheet.to_python(skip_empty_area=False)
-    except (CalamineError, zipfile.BadZipFile) as error:
+        _mark_errors(cells, data, book.sheet_names.index(name))
+    except (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError) as error:
         raise InputError(
             f"The workbook cannot be read ({error}). Save it again as xlsx, without a password."
         ) from error
@@ -72,5 +81,26 @@ def _check_extent(data: bytes) -> None:
             with archive.open(name) as sheet:
                 corner = re.search(rb'dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(4096))
             if corner:
-                letters = enumerate(reversed(corner[1]))
-                check_shape(int(corner[2]), sum((code - 64) * 26**at for at, code in letters))
+                check_shape(int(corner[2]), _column_number(corner[1]))
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((code - 64) * 26**at for at, code in enumerate(reversed(letters)))
+
+
+def _mark_errors(cells: list[list[Any]], data: bytes, position: int) -> None:
+    """Calamine reads #DIV/0! and a formula never computed as empty, which could pass for zero."""
+    if not data.startswith(ZIP):
+        return
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    if "xl/workbook.xml" not in archive.namelist():
+        return
+    sheet = ElementTree.fromstring(archive.read("xl/workbook.xml")).findall(".//{*}sheet")[position]
+    link = next(value for key, value in sheet.items() if key.endswith("}id"))
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
+    text = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
+    for letters, number, error in _NO_VALUE.findall(text):
+        row, column = int(number) - 1, _column_number(letters) - 1
+        if row < len(cells) and column < len(cells[row]):
+            cells[row][column] = error.decode() or "#NOT COMPUTED"

@@ -1,0 +1,42 @@
+"""`rbridge depletion`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rbridge.cli.reading_options import file_options
+
+
+@file_options
+def command(
+    file: Annotated[Path, typer.Argument(help="One row for each period, in order of time.")],
+    catch: Annotated[str, typer.Option(help="The period's catch.", metavar="COL")] = "catch",
+    effort: Annotated[str, typer.Option(help="The period's effort.", metavar="COL")] = "effort",
+    method: Annotated[str, typer.Option(help="leslie or delury.", metavar="NAME")] = "leslie",
+    ricker: Annotated[bool, typer.Option("--ricker", help="Count half of each period.")] = False,
+    out: Annotated[Path | None, typer.Option(help="Folder for tables and a figure.")] = None,
+    *,
+    reading: dict[str, Any],
+) -> None:
+    """Estimate a closed population's size from the fall in its catch rate."""
+    from rbridge.cpue.depletion import depletion_in
+    from rbridge.cpue.reading.options import FileOptions
+    from rbridge.cpue.reading.table import read_table
+    from rbridge.storage import csv_text
+
+    table = read_table(file, FileOptions(**reading), [catch, effort])
+    result = depletion_in(table, catch, effort, method, ricker)
+    if out:
+        from rbridge.report.tables_and_figures import write_results
+
+        write_results(
+            out,
+            {"estimates": result.table, "series": result.series},
+            {"depletion": result.plot()},
+            command="depletion",
+            options=dict(reading, catch=catch, effort=effort, method=method, ricker=ricker),
+            input_sha256=table.sha256,
+            warnings=[*table.remarks.warnings, *result.warnings],
+        )
+    print(csv_text(result.table), end="")

@@ -1,0 +1,49 @@
+"""`rbridge fishing-power`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rbridge.cli.reading_options import logbook_options
+
+
+@logbook_options
+def command(
+    file: Annotated[Path, typer.Argument(help="By default with year, vessel, catch and effort.")],
+    vessel: Annotated[str, typer.Option(help="Vessel, fleet or gear.", metavar="COL")] = "vessel",
+    standard: Annotated[
+        str | None, typer.Option(help="Default: the one with most years.", metavar="NAME")
+    ] = None,
+    method: Annotated[
+        str, typer.Option(help="beverton-holt or log-linear.", metavar="NAME")
+    ] = "beverton-holt",
+    pooled: Annotated[
+        bool, typer.Option("--pooled", help="Compare totals over the shared years, not each year.")
+    ] = False,
+    rates: Annotated[bool, typer.Option("--rates", help="The catches are rates already.")] = False,
+    out: Annotated[Path | None, typer.Option(help="Folder for tables and a figure.")] = None,
+    *,
+    reading: dict[str, Any],
+) -> None:
+    """Estimate the relative fishing power of vessels, and print it and then the yearly index."""
+    from rbridge.cpue.fishing_power import fishing_power
+    from rbridge.cpue.reading.records import as_logbook
+    from rbridge.storage import csv_text
+
+    log = as_logbook(file, {"effort": None if rates else "effort"} | reading)
+    options: dict[str, Any] = {"standard": standard, "method": method, "pooled": pooled}
+    result = fishing_power(log, vessel, **options)
+    if out:
+        from rbridge.report.tables_and_figures import write_results
+
+        write_results(
+            out,
+            {"power": result.power, "index": result.index},
+            {"fishing_power": result.plot()},
+            command="fishing-power",
+            options=log.options | options | {"vessel": vessel, "standard": result.standard},
+            input_sha256=log.sha256,
+            warnings=result.warnings,
+        )
+    print(csv_text(result.power), csv_text(result.index), sep="\n", end="")

@@ -1,0 +1,40 @@
+"""`rbridge nominal-cpue`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rbridge.cli.reading_options import logbook_options
+
+
+@logbook_options
+def command(
+    file: Annotated[Path, typer.Argument(help="The logbook.")],
+    by: Annotated[
+        list[str] | None, typer.Option(help="Split each year by this; repeatable.", metavar="COL")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Folder for the table and a figure.")] = None,
+    *,
+    reading: dict[str, Any],
+) -> None:
+    """Print catch per unit of effort by year, as it was observed."""
+    from rbridge.cpue.classical import nominal_cpue
+    from rbridge.cpue.reading.records import as_logbook
+    from rbridge.storage import csv_text
+
+    log = as_logbook(file, reading)
+    result = nominal_cpue(log, by)
+    if out:
+        from rbridge.report.tables_and_figures import write_results
+
+        write_results(
+            out,
+            {"nominal": result.table},
+            {"nominal": result.plot()},
+            command="nominal-cpue",
+            options=log.options | {"by": result.by},
+            input_sha256=log.sha256,
+            warnings=result.warnings,
+        )
+    print(csv_text(result.table), end="")

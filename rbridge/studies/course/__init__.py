@@ -1,0 +1,1 @@
+"""Jutagate (2020), CpUE standardization: slides of a SEAFDEC training course."""
