@@ -14,6 +14,7 @@ import psutil
 import pytest
 
 import rbridge
+from rbridge.cpue.parallel import run_each
 from rbridge.engines import fit_responses
 from rbridge.model.spec import model_spec
 
@@ -36,6 +37,7 @@ ASK_FOR_R = """
 import sys, rbridge
 assert not [name for name in sys.modules if name.startswith(("rpy2", "numba"))]
 from rbridge.cli.main import run
+from rbridge.cpue.parallel import run_each
 from rbridge.engines import resolve_engine
 assert resolve_engine("auto") == "native"
 assert run(["doctor"]) == 1
@@ -176,3 +178,13 @@ def test_tweedie_draws_equal_those_of_r_for_the_same_seed(survey, rscript):
     assert not np.array_equal(*unseeded)
     with pytest.raises(rbridge.InputError, match="whole seeds"):
         rbridge.rtweedie([1.0], seed=2**40, engine="r")
+
+
+def test_workers_start_an_r_of_their_own_and_are_not_forked_from_this_one(monkeypatch):
+    def draw(mu):
+        return list(rbridge.rtweedie(mu, seed=1, engine="r")), hasattr(sys, "seen_by_a_fork")
+
+    monkeypatch.setattr(sys, "seen_by_a_fork", True, raising=False)
+    means = [[1.0, 5.0], [2.0, 9.0]]
+    here = [draw(mu)[0] for mu in means]
+    assert run_each(draw, means, jobs=2) == [(values, False) for values in here]

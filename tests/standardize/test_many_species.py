@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rbridge import FitError, InputError
+from rbridge import Bayes, FitError, InputError
 from rbridge.cli.main import run
 from rbridge.cpue.parallel import run_each
 from rbridge.cpue.refit import refit, without_targeting
-from rbridge.model.counts import Bayes
+from rbridge.cpue.targeting import subset_records
 
 ESTIMATES = ["index", "se_log"]
 
@@ -33,13 +33,22 @@ def test_the_order_of_rows_and_columns_does_not_matter(trips, standardize, targe
     )
 
 
-@pytest.mark.parametrize("targeting", ["dpc", "cluster", "subset"])
+@pytest.mark.parametrize("targeting", ["dpc", "cluster"])
 def test_targeting_removes_bias_when_effort_moves_deeper(trips, standardize, targeting):
     table = standardize(trips, "hake", targeting=targeting).index
     nominal, index = (
         np.polyfit(table["year"], np.log(table[column]), 1)[0] for column in ("nominal", "index")
     )
     assert nominal > 0 > index  # the true trend is -0.05 a year
+
+
+def test_each_target_is_fitted_to_its_own_subset(trips, standardize):
+    result = standardize(trips, ["kob", "hake"], targeting="subset")
+    for name, column in (("kob", 0), ("hake", 2)):
+        kept = trips[subset_records(trips.iloc[:, :5], column).keep]
+        alone, columns = standardize(kept, name, targeting="none").index, ["n", *ESTIMATES]
+        np.testing.assert_allclose(result.only(name).index[columns], alone[columns])
+        assert len(result.species[name].dropped) == len(trips) - len(kept) > 0
 
 
 def test_arithmetic_scaling_has_mean_one_and_the_same_errors(trips, standardize):
