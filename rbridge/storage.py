@@ -7,7 +7,7 @@ import os
 import platform
 import re
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
@@ -172,3 +172,14 @@ def read_manifest(folder: str | Path) -> dict[str, Any]:
             "Upgrade rbridge or choose another folder."
         )
     return manifest
+
+
+def check_free(folder: Path, command: str, names: Iterable[str]) -> None:
+    """Refuse to replace files that an earlier run of the same command did not write."""
+    if (make_folder(folder) / MANIFEST).exists():
+        if read_manifest(folder).get("command") != command:
+            raise InputError(f"{folder} holds the results of another command. Choose another.")
+        return
+    for name in names:
+        if (folder / name).exists():
+            raise InputError(f"This run would replace {folder / name}. Choose another folder.")

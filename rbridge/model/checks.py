@@ -103,9 +103,10 @@ def _check_factor(term: Node, data: pd.DataFrame) -> None:
         name = term.id
     if name is None:
         return
-    levels = data[name].unique()
-    if len(levels) < 2:
-        level = number_text(levels[0]) if data[name].dtype == np.float64 else levels[0]
+    column = data[name]
+    values = column.cat.codes if isinstance(column.dtype, pd.CategoricalDtype) else column
+    if not np.ptp(values.to_numpy(dtype=np.float64)):
+        level = number_text(column.iloc[0]) if column.dtype == np.float64 else column.iloc[0]
         raise InputError(
             f"The factor {deparse(term)} has only one level, {level}. Leave it out of the model."
         )
@@ -130,9 +131,9 @@ def _check_smooth(spec: ModelSpec, term: Call, data: pd.DataFrame) -> None:
             )
     if not (isinstance(k, Constant) and isinstance(k.value, float)) or spec.knots.keys() & names:
         return
-    if max(data[name].iloc[:1000].nunique() for name in names) >= k.value:
+    if max(len(set(data[name].to_numpy()[:100].tolist())) for name in names) >= k.value:
         return  # the usual case, settled without a pass over every row
-    distinct = len(data[names].drop_duplicates())
+    distinct = data[names[0]].nunique() if len(names) == 1 else len(data[names].drop_duplicates())
     if distinct < k.value:
         raise InputError(
             f"{label} has k = {k.value:g} but only {distinct} distinct values. "

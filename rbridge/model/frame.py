@@ -93,6 +93,8 @@ def _column(table: pd.DataFrame, name: str) -> "pd.Series[Any]":
 def _convert(column: "pd.Series[Any]") -> Values:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return _as_factor(column)
+    if column.dtype == np.float64:
+        return np.array(column, dtype=np.float64)
     if isinstance(column.dtype, pd.ArrowDtype):
         return _convert(_from_arrow(column))
     kind = pd.api.types.infer_dtype(column, skipna=True)
@@ -156,7 +158,8 @@ def _label(level: object) -> str:
 def _complete(name: str, values: Values, kept: NDArray[np.bool_]) -> object:
     rows = values if kept.all() else values[kept]
     if isinstance(rows, pd.Categorical):
-        return rows.remove_unused_categories()
+        used = np.bincount(rows.codes, minlength=len(rows.categories)).all()
+        return rows if used else rows.remove_unused_categories()
     if isinstance(rows, pd.arrays.BooleanArray):
         return rows.to_numpy(dtype=np.bool_)
     if np.isinf(rows).any():

@@ -32,7 +32,7 @@ def examine() -> list[Finding]:
     lock = json.loads(session.shipped("renv.lock").read_text(encoding="utf-8"))
     findings = [Finding("ok", "rbridge", f"{__version__} on Python {platform.python_version()}")]
     if rpy2 := remedies.rpy2_version():
-        findings.append(Finding("ok" if session.available() else "fault", "rpy2", rpy2))
+        findings.append(Finding("ok", "rpy2", rpy2))
     try:
         findings.append(_against_lock("R", session.versions()["R"], lock["R"]["Version"]))
         session.call("bridge", "trial_fit")

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import pandas as pd
 
 from rbridge.cpue.diagnostics.alternatives import Refits, estimates, name_pcs
+from rbridge.cpue.diagnostics.effects import DELTA_PARTS, Effect
 from rbridge.cpue.diagnostics.species import Diagnostics, diagnose
 from rbridge.cpue.result import Part, SpeciesResult, Standardization
 from rbridge.report import style
@@ -14,6 +16,7 @@ from rbridge.report.figures import indices, residuals, terms
 from rbridge.report.page import Picture, picture, show
 
 _MOST_CDI_PLOTS = 12
+_RAISED = {"log": "catch rate", "identity": "catch rate", "logit": "odds of a catch"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,7 @@ def species_section(result: Standardization) -> Section:
             index=index_picture(one, untargeted),
             untargeted=untargeted,
             standardisation=list(_standardisation(found, result)),
-            terms=list(_terms(found)),
+            terms=[each for part in _by_part(found) for each in _terms(*part)],
             fit=list(_fit(found)),
             checklist=checklist,
             criteria=pd.concat(refits),
@@ -74,12 +77,14 @@ def _standardisation(found: Diagnostics, result: Standardization) -> Iterator[Pi
             caption += " Every step uses the subset."
         figure = indices.models(found.steps, found.steps.columns[-1])
         yield picture(figure, "Step plot", caption + _sample_note(found._steps, result))
-    if found._effects:
+    for of_part, effects in _by_part(found):
         caption = (
-            "Above 1, a term raised that year's catch rate, and the index is lowered to match. "
-            "The legend gives each term's mean influence (Bentley et al. 2012)."
+            f"Above 1, a term raised that year's {_RAISED[effects[0].link]}, and the index is "
+            "lowered to match. The legend gives each term's mean influence (Bentley et al. 2012)."
         )
-        yield picture(indices.influence(found._effects), "Influence", caption)
+        if len(effects) > _MOST_CDI_PLOTS:
+            caption += f" The {_MOST_CDI_PLOTS} strongest have a CDI plot below."
+        yield picture(indices.influence(effects), f"Influence{of_part}", caption)
     if found._by_pcs is not None:
         kept = name_pcs(result.design.pcs)
         caption = (
@@ -95,20 +100,25 @@ def _sample_note(refits: Refits, result: Standardization) -> str:
     return f" These lines are fitted to a random {refits.records:,} of the records."
 
 
-def _terms(found: Diagnostics) -> Iterator[Picture]:
-    effects = found._effects
+def _by_part(found: Diagnostics) -> list[tuple[str, list[Effect]]]:
+    """Each part's effects, with words for a title if a delta model makes them necessary."""
+    return [
+        (f" in the {part} part" if part in DELTA_PARTS else "", list(effects))
+        for part, effects in groupby(found._effects, lambda effect: effect.part)
+    ]
+
+
+def _terms(of_part: str, effects: list[Effect]) -> Iterator[Picture]:
     if smooths := [effect for effect in effects if effect.term.kind == "smooth"]:
         limits = smooths[0].curve["se"].notna().any()
         caption = "Each smooth's part of the prediction" + (", with 95% limits." if limits else ".")
-        yield picture(terms.smooths(smooths), "Smooths", caption)
+        yield picture(terms.smooths(smooths), f"Smooths{of_part}", caption)
     strongest = sorted(effects, key=lambda effect: -effect.overall)[:_MOST_CDI_PLOTS]
     for effect in (effect for effect in effects if effect in strongest):
         caption = (
-            "The effect (top), where each year's records lie (circles), and the influence that "
-            f"follows (right): {effect.overall:.1%} on average."
+            "The effect (top), where each year's records lie (circles), and the influence on the "
+            f"{_RAISED[effect.link]} (right): {effect.overall:.1%} on average."
         )
-        if effect.link == "logit":
-            caption += " It acts on the odds of a catch."
         yield picture(terms.cdi(effect), f"CDI plot of {effect.label}", caption)
 
 

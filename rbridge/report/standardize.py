@@ -146,7 +146,8 @@ def _sections(
         partial(species_section, result.only(n)) for n in result.species
     ]
     tasks.append(partial(composition_section, result.design))
-    *done, shared = run_each(call, tasks, jobs=jobs, progress="Reporting" if progress else None)
+    label = "Reporting" if progress and count > 1 else None
+    *done, shared = run_each(call, tasks, jobs=jobs, progress=label)
     sections, failures = {}, []
     for name, outcome in zip(result.species, done, strict=True):
         if isinstance(outcome, RBridgeError):

@@ -12,6 +12,7 @@ from rbridge.cpue.result import Part, SpeciesResult
 from rbridge.cpue.terms import LOG_EFFORT, Term
 from rbridge.model.fit import Array, Fit
 
+DELTA_PARTS = ("presence", "positive")
 _CURVE_POINTS = 100
 _BINS = 12
 # With more distinct values than this, a smooth is evaluated on a fine grid and interpolated.
@@ -46,8 +47,7 @@ class Effect:
     @property
     def label(self) -> str:
         """The term's name, with its part in a delta model."""
-        two_parts = self.part in ("presence", "positive")
-        return f"{self.term.label} ({self.part})" if two_parts else self.term.label
+        return self.term.label + f" ({self.part})" * (self.part in DELTA_PARTS)
 
 
 def term_effects(one: SpeciesResult) -> list[Effect]:

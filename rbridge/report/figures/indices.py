@@ -77,7 +77,11 @@ def models(indices: pd.DataFrame, chosen: str) -> Figure:
 @style.styled()
 def influence(effects: Sequence[Effect]) -> Figure:
     """The annual influence of each term, with its overall influence in the legend."""
-    names = [f"{style.shorten(effect.label, 20)}: {effect.overall:.0%}" for effect in effects]
+    one_part = len({effect.part for effect in effects}) == 1
+    names = [
+        f"{style.shorten(each.term.label if one_part else each.label, 20)}: {each.overall:.0%}"
+        for each in effects
+    ]
     table = pd.concat([effect.annual for effect in effects], axis=1, keys=names, sort=True)
     figure, ax = _lines(table, "Influence", None)
     ax.axhline(1, color=style.GREY, linewidth=0.8, zorder=1)

@@ -1,5 +1,7 @@
 """Figures of the catch composition and its principal components."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -20,7 +22,7 @@ _MOST_EIGENVALUES = 30
 def composition(shares: pd.DataFrame) -> Figure:
     """Each species' share of the catch (columns) by year, with the rarest pooled."""
     shares = shares[shares.mean().sort_values(ascending=False).index]
-    layers = [(style.shorten(name, 22), values) for name, values in shares.items()]
+    layers = [(style.shorten(name, 32), values) for name, values in shares.items()]
     if len(layers) > _MOST_STACKED:
         rest = shares.iloc[:, _MOST_STACKED - 1 :]
         layers[_MOST_STACKED - 1 :] = [(f"{rest.shape[1]} others", rest.sum(axis=1))]
@@ -28,7 +30,8 @@ def composition(shares: pd.DataFrame) -> Figure:
     years = np.arange(shares.index.min(), shares.index.max() + 1)
     edges = np.repeat(years, 2) + np.tile([-0.5, 0.5], len(years))
     colours = (*style.PALETTE[:-1], style.GREY)
-    figure, ax = style.subplots()
+    room = 0.2 * math.ceil(len(layers) / 2) + 0.15
+    figure, ax = style.quick_subplots(size=(style.PANEL[0], 2.9 + room), top=room)
     base, bands = np.zeros(len(edges)), []
     for number, (_, values) in enumerate(layers):
         top = base + 100 * np.repeat(values.reindex(years).to_numpy(), 2)
@@ -37,10 +40,9 @@ def composition(shares: pd.DataFrame) -> Figure:
         bands.append(ax.fill_between(edges, base, top, linewidth=0.5, hatch=hatch, **look))
         base = top
     names = [name for name, _ in layers]
-    ax.legend(bands[::-1], names[::-1], loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)
+    figure.legend(bands[::-1], names[::-1], loc="upper center", ncols=2, fontsize=8)
     ax.set(xlabel="Year", ylabel="Share of catch (%)", ylim=(0, 100), xlim=(edges[0], edges[-1]))
     style.whole_ticks(ax)
-    ax.locator_params(axis="x", nbins=4)
     return figure
 
 
@@ -95,11 +97,11 @@ def biplot(pca: CatchPCA) -> Figure:
     for species, (x, y), height in zip(longest, tips, heights, strict=True):
         ax.annotate("", (x, y), (0, 0), arrowprops={"arrowstyle": "->", "color": style.VERMILION})
         box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
-        name = style.shorten(pca.species[species], 18)
+        name = style.shorten(pca.species[species], 24)
         ax.text(x, height, name, size=8, va="center", ha="left" if x > 0 else "right", bbox=box)
     share = pca.eigenvalues / pca.eigenvalues.sum()
     ax.set(xlabel=f"PC1 ({share[0]:.0%} of variance)", ylabel=f"PC2 ({share[1]:.0%})")
-    ax.set(xlim=(-1.25 * reach[0], 1.25 * reach[0]), ylim=(-reach[1], reach[1]))
+    ax.set(xlim=(-1.5 * reach[0], 1.5 * reach[0]), ylim=(-reach[1], reach[1]))
     return figure
 
 
@@ -107,7 +109,7 @@ def density(ax: Axes, x: NDArray[np.float64], y: NDArray[np.float64]) -> None:
     """Shade cells by their count of points, which costs the same for any number of them."""
     counts, across, up = np.histogram2d(x, y, bins=(80, 60))
     extent = (across[0], across[-1], up[0], up[-1])
-    shades = LogNorm(0.25, max(counts.max(), 2))
+    shades = LogNorm(0.15, 4 * counts.max())
     ax.imshow(
         counts.T,
         "Blues",
