@@ -65,6 +65,11 @@ class Design:
     """The log determinant of `to_working`."""
     smooth_names: pd.Index
 
+    def predictor(self, beta: Array) -> Array:
+        """Give the linear predictor, with the offset."""
+        eta: Array = self.matrix.times(beta[None])[0]
+        return eta + self.offset if self.recipe.offsets else eta
+
 
 def build_design(spec: ModelSpec, data: pd.DataFrame) -> Design:
     """Set a model up."""

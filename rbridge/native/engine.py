@@ -107,8 +107,8 @@ class _Model:
         power = family.power if family.name in ("tw", "Tweedie") else None
         warnings = () if estimate.converged else (_NOT_CONVERGED,)
         return Fit(
-            coef=pd.Series(coef, recipe.names),
-            cov=pd.DataFrame(root @ root.T, recipe.names, recipe.names),
+            coef=pd.Series(coef, recipe.names, copy=False),
+            cov=pd.DataFrame(root @ root.T, recipe.names, recipe.names, copy=False),
             edf=pd.Series(
                 np.array([edf[list(t.coefficients)].sum() for t in smooths]), design.smooth_names
             ),

@@ -62,7 +62,7 @@ def null_deviance(design: Design, likelihood: Likelihood, shape: float, centred:
         eta = eta - eta.mean() + LINKS[likelihood.distribution.link](mean)
     rows = likelihood.rows(eta, shape)
     for _ in range(100 if centred and design.recipe.offsets else 0):
-        step = rows.slopes[0].sum() / likelihood.expected(rows).sum()
+        step = likelihood.slopes(rows)[0].sum() / likelihood.expected(rows).sum()
         if not abs(step) > 1e-9:
             break
         limit = np.inf if likelihood.distribution.link == "identity" else 2

@@ -5,12 +5,14 @@ import numpy as np
 from rbridge.model.fit import Array
 from rbridge.model.spec import ModelSpec
 from rbridge.native.algebra import invert_triangle, penalised, steady_cholesky
-from rbridge.native.criteria import Laplace, Point, Problem
 from rbridge.native.design import Design
 from rbridge.native.distribution import Distribution
 from rbridge.native.estimate import Estimate, Posterior, null_deviance
+from rbridge.native.laplace import Laplace
 from rbridge.native.likelihood import Likelihood
 from rbridge.native.links import inverse_link
+from rbridge.native.point import Point
+from rbridge.native.problem import Problem
 from rbridge.native.selection import select
 from rbridge.native.variables import unsupported
 
@@ -30,12 +32,11 @@ def fit_gam(spec: ModelSpec, design: Design, likelihood: Likelihood) -> Estimate
     searched, point, converged = select(problem)
     mode = point.mode
     distribution = likelihood.at(mode.rows.shape)
-    information = design.matrix.gram(likelihood.expected(mode.rows)[0])
+    information = point.information
     half = invert_triangle(steady_cholesky(penalised(information, mode.ridge)))
     inverse = half @ half.T
     edf = float(len(inverse) - inverse.diagonal() @ mode.ridge)
-    eta = design.matrix.times(mode.beta[None])[0] + design.offset
-    (mu,) = inverse_link(distribution.link, eta)
+    (mu,) = inverse_link(distribution.link, design.predictor(mode.beta))
     scale = likelihood.dispersion(mode.rows, edf) if distribution.has_scale else 1.0
     likelihood_scale = point.scale if isinstance(point, Laplace) else scale
     if distribution.extended:

@@ -8,12 +8,12 @@ import numpy as np
 
 from rbridge.errors import FitError
 from rbridge.native.algebra import invert_triangle
-from rbridge.native.criteria import Problem
 from rbridge.native.design import Design
 from rbridge.native.estimate import Estimate, Posterior, null_deviance
 from rbridge.native.likelihood import Likelihood, Rows
 from rbridge.native.links import LINKS, inverse_link
 from rbridge.native.pirls import rows_at, scoring_step
+from rbridge.native.problem import Problem
 from rbridge.native.selection import select
 from rbridge.native.tweedie import log_density
 

@@ -1,183 +1,139 @@
 """The passes over the rows. Everything else in a fit works on matrices of the coefficients' size.
 
-The model matrix is never formed. Numeric columns are the rows of `dense`, whose first row is all
-ones and whose count is a multiple of four; `column` gives the coefficient of each. Rows are sorted
-by the leading factor and cut into `runs` (start, stop, coefficient) that share its level and fit
-in the cache. Other factors are the rows of `codes`. A column that is no coefficient has the number
-`size`, and its results are cut off.
+A pass does all that it can with a run of rows while the run is in the cache.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rbridge.model.fit import Array
+from rbridge.native import runs
 from rbridge.native.jit import compiled
-
-Index = NDArray[np.uint32]
-Layout = tuple[Array, Index, Index, Index, int]
-"""dense, column, runs, codes and size."""
+from rbridge.native.runs import LONGEST, Layout, span
+from rbridge.native.simd import LANES
 
 
 @compiled
 def product(layout: Layout, beta: Array) -> Array:
     """Give X b for each row b of `beta`."""
-    dense, column, runs, codes, size = layout
-    padded = np.zeros((len(beta), size + 1))
-    padded[:, :size] = beta
-    out = np.empty((len(beta), dense.shape[1]))
-    for start, stop, level in runs:
+    out, values = np.empty((len(beta), layout[2][-1, 1])), np.zeros(LONGEST)
+    longer = [runs.padded(b) for b in beta]
+    for r in range(len(layout[2])):
+        start, rows = span(layout, r)
         for m in range(len(beta)):
-            b = padded[m]
-            for i in range(start, stop):
-                out[m, i] = b[level]
-            for j in range(0, len(dense), 4):
-                b0, b1, b2, b3 = b[column[j]], b[column[j + 1]], b[column[j + 2]], b[column[j + 3]]
-                x0, x1 = dense[j, start:stop], dense[j + 1, start:stop]
-                x2, x3 = dense[j + 2, start:stop], dense[j + 3, start:stop]
-                total = out[m, start:stop]
-                for i in range(len(total)):
-                    total[i] += b0 * x0[i] + b1 * x1[i] + b2 * x2[i] + b3 * x3[i]
-            for f in range(len(codes)):
-                for i in range(start, stop):
-                    out[m, i] += b[codes[f, i]]
+            runs.product(layout, r, longer[m], values)
+            for i in range(rows):
+                out[m, start + i] = values[i]
     return out
+
+
+@compiled
+def tallies(layout: Layout, grams: int, vectors: int) -> tuple[Array, Array, Array, Array]:
+    """Give empty cells and halves for `runs.add_gram`, and lanes and sums for `runs.add_sums`."""
+    width, size = len(layout[1]), layout[4] + 1
+    return (
+        np.zeros((grams, width * width, LANES)),
+        np.zeros((grams, size, size)),
+        np.zeros((vectors, width, LANES)),
+        np.zeros((vectors, size)),
+    )
 
 
 @compiled
 def moments(layout: Layout, weights: Array, vectors: Array) -> tuple[Array, Array]:
-    """Give X'WX for each row of `weights` and X'v for each row of `vectors`, in one pass."""
-    dense, column, runs, codes, size = layout
-    # Each product is added on one side of the diagonal; the transpose supplies the other.
-    halves = np.zeros((len(weights), size + 1, size + 1))
-    sums = np.zeros((len(vectors), size + 1))
-    tiles = np.empty((len(dense), len(dense)))
-    for start, stop, level in runs:
+    """Give X'WX for each row of `weights` and X'v for each row of `vectors`."""
+    cells, halves, lanes, sums = tallies(layout, len(weights), len(vectors))
+    values = np.zeros(LONGEST)
+    for r in range(len(layout[2])):
+        start, rows = span(layout, r)
         for m in range(len(vectors)):
-            _add_sums(layout, start, stop, level, vectors[m, start:stop], sums[m])
+            _stage(vectors[m, start : start + rows], values)
+            runs.add_sums(layout, r, values, lanes[m], sums[m])
         for m in range(len(weights)):
-            w, half = weights[m, start:stop], halves[m]
-            for j in range(0, len(dense), 4):
-                _diagonal_tile(dense, j, start, stop, w, tiles)
-                for k in range(j + 4, len(dense), 4):
-                    _tile(dense, j, k, start, stop, w, tiles)
-            half[level, level] += tiles[0, 0] / 2
-            for j in range(len(dense)):
-                half[level, column[j]] += tiles[0, j]
-                half[column[j], column[j]] += tiles[j, j] / 2
-                for k in range(j + 1, len(dense)):
-                    half[column[j], column[k]] += tiles[j, k]
-            for f in range(len(codes)):
-                _add_factor(layout, f, start, stop, level, w, half)
-    grams = np.empty((len(weights), size, size))
-    for m in range(len(weights)):
-        for j in range(size):
-            for k in range(size):
-                grams[m, j, k] = halves[m, j, k] + halves[m, k, j]
-    return grams, sums[:, :size]
+            _stage(weights[m, start : start + rows], values)
+            runs.add_gram(layout, r, values, cells[m], halves[m])
+    return runs.mirrored(halves), sums[:, :-1]
 
 
 @compiled
-def quadratic(layout: Layout, matrix: Array) -> Array:
-    """Give x'Ax for each row x of X, for a symmetric A."""
-    dense, column, runs, codes, size = layout
-    a = np.zeros((size + 1, size + 1))
-    a[:size, :size] = matrix
-    out = np.zeros(dense.shape[1])
-    for start, stop, level in runs:
-        total = out[start:stop]
-        for j in range(len(dense)):
-            row, xj = a[column[j]], dense[j, start:stop]
-            for k in range(j - j % 4, len(dense), 4):
-                twice = 1.0 if k <= j else 2.0
-                base = 2 * row[level] + (j == 0) * a[level, level] if k <= j else 0.0
-                a0, a1 = twice * row[column[k]], twice * row[column[k + 1]]
-                a2, a3 = twice * row[column[k + 2]], twice * row[column[k + 3]]
-                x0, x1 = dense[k, start:stop], dense[k + 1, start:stop]
-                x2, x3 = dense[k + 2, start:stop], dense[k + 3, start:stop]
-                for i in range(len(total)):
-                    total[i] += xj[i] * (base + a0 * x0[i] + a1 * x1[i] + a2 * x2[i] + a3 * x3[i])
-        for f in range(len(codes)):
-            for i in range(start, stop):
-                code = codes[f, i]
-                cross = a[code, level]
-                for g in range(f):
-                    cross += a[code, codes[g, i]]
-                for j in range(len(dense)):
-                    cross += a[code, column[j]] * dense[j, i]
-                out[i] += 2 * cross + a[code, code]
-    return out
+def changes(
+    layout: Layout, beta: Array, slope: Array, direct: Array, matrix: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Follow X'WX as the coefficients move along each row of `beta`.
+
+    W changes by `slope` times X b, and for the first rows by those of `direct` too. Give each
+    X b, each change of X'WX, the diagonal h of X A X' for a symmetric A, and X'(h slope).
+    """
+    eta, leverage = np.empty((len(beta), len(slope))), np.empty(len(slope))
+    cells, halves, lanes, sums = tallies(layout, len(beta), 1)
+    longer, values = [runs.padded(b) for b in beta], np.zeros(LONGEST)
+    a, lower = _folded(layout, matrix)
+    for r in range(len(layout[2])):
+        start, rows = span(layout, r)
+        for m in range(len(beta)):
+            runs.product(layout, r, longer[m], values)
+            _keep_and_weigh(values, eta[m, start : start + rows], slope[start : start + rows])
+            for i in range(rows if m < len(direct) else 0):
+                values[i] += direct[m, start + i]
+            runs.add_gram(layout, r, values, cells[m], halves[m])
+        runs.quadratic(layout, r, a, lower, values)
+        _keep_and_weigh(values, leverage[start : start + rows], slope[start : start + rows])
+        runs.add_sums(layout, r, values, lanes[0], sums[0])
+    return eta, runs.mirrored(halves), leverage, sums[0, :-1]
 
 
 @compiled
-def _add_sums(layout: Layout, start: int, stop: int, level: int, v: Array, sums: Array) -> None:
-    dense, column, _, codes, _ = layout
-    for j in range(0, len(dense), 4):
-        x0, x1 = dense[j, start:stop], dense[j + 1, start:stop]
-        x2, x3 = dense[j + 2, start:stop], dense[j + 3, start:stop]
-        s0 = s1 = s2 = s3 = 0.0
-        for i in range(len(v)):
-            s0, s1, s2, s3 = (
-                s0 + v[i] * x0[i],
-                s1 + v[i] * x1[i],
-                s2 + v[i] * x2[i],
-                s3 + v[i] * x3[i],
-            )
-        for k, total in enumerate((s0, s1, s2, s3)):
-            sums[column[j + k]] += total
-        if j == 0:
-            sums[level] += s0
-    for f in range(len(codes)):
-        code = codes[f, start:stop]
-        for i in range(len(v)):
-            sums[code[i]] += v[i]
+def pairs(
+    layout: Layout, beta: Array, d3: Array, eta: Array, leverage: Array, bend: Array
+) -> tuple[Array, Array]:
+    """Give X b, and sum(u v (leverage bend - d3 X b)) for each pair of rows u, v of `eta`."""
+    image, out = np.empty(len(d3)), np.zeros((len(eta), len(eta)))
+    longer, values = runs.padded(beta), np.zeros(LONGEST)
+    for r in range(len(layout[2])):
+        start, rows = span(layout, r)
+        runs.product(layout, r, longer, values)
+        for i in range(rows):
+            at = start + i
+            image[at], values[i] = values[i], leverage[at] * bend[at] - d3[at] * values[i]
+        for j in range(len(eta)):
+            for k in range(j + 1):
+                total = 0.0
+                for i in range(rows):
+                    total += values[i] * eta[j, start + i] * eta[k, start + i]
+                out[j, k] += total
+                out[k, j] = out[j, k]
+    return image, out
 
 
 @compiled
-def _tile(dense: Array, j: int, k: int, start: int, stop: int, w: Array, out: Array) -> None:
-    """Sum a 4 by 4 tile of X'WX. Named sums stay in vector registers; an array would not."""
-    x0, x1 = dense[j, start:stop], dense[j + 1, start:stop]
-    x2, x3 = dense[j + 2, start:stop], dense[j + 3, start:stop]
-    z0, z1 = dense[k, start:stop], dense[k + 1, start:stop]
-    z2, z3 = dense[k + 2, start:stop], dense[k + 3, start:stop]
-    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = 0.0
-    for i in range(len(w)):
-        a, b, c, d = w[i] * x0[i], w[i] * x1[i], w[i] * x2[i], w[i] * x3[i]
-        a0, a1, a2, a3 = a0 + a * z0[i], a1 + a * z1[i], a2 + a * z2[i], a3 + a * z3[i]
-        b0, b1, b2, b3 = b0 + b * z0[i], b1 + b * z1[i], b2 + b * z2[i], b3 + b * z3[i]
-        c0, c1, c2, c3 = c0 + c * z0[i], c1 + c * z1[i], c2 + c * z2[i], c3 + c * z3[i]
-        d0, d1, d2, d3 = d0 + d * z0[i], d1 + d * z1[i], d2 + d * z2[i], d3 + d * z3[i]
-    out[j, k], out[j, k + 1], out[j, k + 2], out[j, k + 3] = a0, a1, a2, a3
-    out[j + 1, k], out[j + 1, k + 1], out[j + 1, k + 2], out[j + 1, k + 3] = b0, b1, b2, b3
-    out[j + 2, k], out[j + 2, k + 1], out[j + 2, k + 2], out[j + 2, k + 3] = c0, c1, c2, c3
-    out[j + 3, k], out[j + 3, k + 1], out[j + 3, k + 2], out[j + 3, k + 3] = d0, d1, d2, d3
+def close(values: Array, rows: int) -> None:
+    """Clear the padding after a run's values."""
+    for i in range(rows, min(rows + runs.PADDING, len(values))):
+        values[i] = 0.0
 
 
 @compiled
-def _diagonal_tile(dense: Array, j: int, start: int, stop: int, w: Array, out: Array) -> None:
-    x0, x1 = dense[j, start:stop], dense[j + 1, start:stop]
-    x2, x3 = dense[j + 2, start:stop], dense[j + 3, start:stop]
-    a0 = a1 = a2 = a3 = b1 = b2 = b3 = c2 = c3 = d3 = 0.0
-    for i in range(len(w)):
-        a, b, c, d = w[i] * x0[i], w[i] * x1[i], w[i] * x2[i], w[i] * x3[i]
-        a0, a1, a2, a3 = a0 + a * x0[i], a1 + a * x1[i], a2 + a * x2[i], a3 + a * x3[i]
-        b1, b2, b3 = b1 + b * x1[i], b2 + b * x2[i], b3 + b * x3[i]
-        c2, c3, d3 = c2 + c * x2[i], c3 + c * x3[i], d3 + d * x3[i]
-    out[j, j], out[j, j + 1], out[j, j + 2], out[j, j + 3] = a0, a1, a2, a3
-    out[j + 1, j + 1], out[j + 1, j + 2], out[j + 1, j + 3] = b1, b2, b3
-    out[j + 2, j + 2], out[j + 2, j + 3], out[j + 3, j + 3] = c2, c3, d3
+def _stage(source: Array, values: Array) -> None:
+    for i in range(len(source)):
+        values[i] = source[i]
+    close(values, len(source))
 
 
 @compiled
-def _add_factor(
-    layout: Layout, f: int, start: int, stop: int, level: int, w: Array, half: Array
-) -> None:
-    dense, column, _, codes, _ = layout
-    code = codes[f, start:stop]
-    for i in range(len(w)):
-        row, weight, at = code[i], w[i], np.uint64(start + i)
-        half[row, row] += weight / 2
-        half[row, level] += weight
-        for g in range(f):
-            half[row, codes[g, at]] += weight
-        for j in range(len(dense)):
-            half[row, column[j]] += weight * dense[j, at]
+def _keep_and_weigh(values: Array, kept: Array, weights: Array) -> None:
+    for i in range(len(kept)):
+        kept[i] = values[i]
+        values[i] *= weights[i]
+    close(values, len(kept))
+
+
+@compiled
+def _folded(layout: Layout, matrix: Array) -> tuple[Array, Array]:
+    column, size = layout[1], layout[4]
+    a, lower = np.zeros((size + 1, size + 1)), np.zeros((len(column), len(column)))
+    for j in range(size):
+        for k in range(size):
+            a[j, k] = matrix[j, k]
+    for j in range(len(column)):
+        for k in range(j + 1):
+            lower[j, k] = a[column[j], column[k]] * (1 + (k < j))
+    return a, lower

@@ -8,11 +8,13 @@ log for the negative binomial's theta. d1 to d4 are the loss's derivatives by et
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from rbridge.model.fit import Array
+from rbridge.native.design import Design
 from rbridge.native.distribution import Distribution
 from rbridge.native.links import inverse_link
 from rbridge.native.tweedie import SeriesSum
@@ -21,15 +23,12 @@ Expansion = tuple[float, Array, Array]
 """A value with its gradient and Hessian by shape and log scale."""
 
 
-@dataclass(frozen=True)
-class Rows:
+class Rows(NamedTuple):
     """The loss at one linear predictor."""
 
     eta: Array
     shape: float
     loss: float
-    slopes: Array
-    """d1 and d2."""
     parts: Array
     """What the family keeps so as not to compute it again."""
 
@@ -53,6 +52,7 @@ class Likelihood:
 
     def __init__(self, distribution: Distribution, y: Array, weights: Array, trials: Array) -> None:
         self.distribution, self.y, self.weights, self.trials = distribution, y, weights, trials
+        self._floors: dict[float, float] = {}
 
     def at(self, shape: float) -> Distribution:
         """Give the distribution that has this shape."""
@@ -69,8 +69,22 @@ class Likelihood:
         loss = float(self.weights @ self.distribution.deviances(self.y, mu)) / 2
         if self.distribution.power and (mu.min() <= 0 or (slope[0] * gain[0]).min() < 0):
             loss = np.inf
-        slopes = np.stack([miss * gain[0], slope[0] * gain[0] + miss * gain[1]])
-        return Rows(eta, shape, loss, slopes, mu)
+        slopes = miss * gain[0], slope[0] * gain[0] + miss * gain[1]
+        return Rows(eta, shape, loss, np.stack([*slopes, mu]))
+
+    def slopes(self, rows: Rows) -> Array:
+        """Give d1 and d2."""
+        return rows.parts[:2]
+
+    def sweep(
+        self, design: Design, beta: Array, shape: float, expected: bool = False
+    ) -> tuple[Rows, Array, Array]:
+        """Give the loss at some coefficients, its Hessian (or the expected one) and gradient."""
+        rows = self.rows(design.predictor(beta), shape)
+        slopes = self.slopes(rows)
+        weights = self.expected(rows) if expected else slopes[1:]
+        (hessian,), (gradient,) = design.matrix.moments(weights, slopes[:1])
+        return rows, hessian, gradient
 
     def higher(self, rows: Rows) -> Array:
         """Give d3 and d4."""
@@ -114,7 +128,7 @@ class Likelihood:
         """Give the log likelihood as R's AIC takes it."""
         y, name = self.y, self.distribution.name
         if name == "binomial":
-            return self._binomial(rows.parts)
+            return self._binomial(rows.parts[2])
         deviance = 2 * (rows.loss - self.floor(rows.shape))
         if name == "Gamma":
             # Here weights count rows, where the REML criterion takes them as precisions.
@@ -130,11 +144,13 @@ class Likelihood:
         return SeriesSum(self.y, self.weights)
 
     def _power_floor(self, p: float) -> float:
-        y = self.y
-        if p in (1, 2):
-            return float(self.weights @ (y - special.xlogy(y, y) if p == 1 else 1 + np.log(y)))
-        weights, log_y = self._positive
-        return float(weights @ np.exp((2 - p) * log_y)) / ((2 - p) * (p - 1))
+        if p not in self._floors:
+            (weights, log_y), floors = self._positive, self._floors
+            if p in (1, 2):
+                floors[p] = float(weights @ (np.exp(log_y) * (1 - log_y) if p == 1 else 1 + log_y))
+            else:
+                floors[p] = float(weights @ np.exp((2 - p) * log_y)) / ((2 - p) * (p - 1))
+        return self._floors[p]
 
     @cached_property
     def _positive(self) -> tuple[Array, Array]:

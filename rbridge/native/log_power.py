@@ -6,9 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from rbridge.model.fit import Array
+from rbridge.native import kernels, runs
+from rbridge.native.algebra import dot
+from rbridge.native.design import Design
 from rbridge.native.distribution import Distribution
+from rbridge.native.exponential import exp
 from rbridge.native.jit import compiled
 from rbridge.native.likelihood import ByShape, Expansion, Likelihood, Rows
+from rbridge.native.runs import Layout
 
 
 class LogPower(Likelihood):
@@ -20,7 +25,6 @@ class LogPower(Likelihood):
 
     def __init__(self, distribution: Distribution, y: Array, weights: Array, trials: Array) -> None:
         super().__init__(distribution, y, weights, trials)
-        self._floors: dict[float, float] = {}
         if distribution.estimated and distribution.power is not None:
             low, high = distribution.bounds
             self.start = math.log((distribution.power - low) / (high - distribution.power))
@@ -29,28 +33,37 @@ class LogPower(Likelihood):
         return replace(self.distribution, power=self._power(shape)[0])
 
     def floor(self, shape: float) -> float:
-        if shape not in self._floors:
-            self._floors[shape] = self._power_floor(self._power(shape)[0])
-        return self._floors[shape]
+        return self._power_floor(self._power(shape)[0])
 
     def rows(self, eta: Array, shape: float) -> Rows:
-        p = self._power(shape)[0]
-        parts = np.exp(_exponents(eta, p))  # numpy's exp is vectorised, and numba's is not
-        loss, slopes = _weigh(parts, eta, self.y, self.weights, p)
-        return Rows(eta, shape, loss, slopes, parts)
+        parts = np.empty((2, len(eta)))
+        loss = _weigh(eta, self.y, self.weights, self._power(shape)[0], parts[0], parts[1])
+        return Rows(eta, shape, loss, parts)
+
+    def slopes(self, rows: Rows) -> Array:
+        return _derivatives(rows.parts, self._power(rows.shape)[0], 1)
+
+    def sweep(
+        self, design: Design, beta: Array, shape: float, expected: bool = False
+    ) -> tuple[Rows, Array, Array]:
+        layout, p = design.matrix.layout, self._power(shape)[0]
+        eta, loss, parts, hessian, gradient = _sweep(
+            layout, beta, design.offset, self.y, self.weights, p, expected
+        )
+        return Rows(eta, shape, loss, parts), hessian, gradient
 
     def higher(self, rows: Rows) -> Array:
-        p = self._power(rows.shape)[0]
-        return np.asarray(np.array([[-((1 - p) ** k), (2 - p) ** k] for k in (2, 3)]) @ rows.parts)
+        return _derivatives(rows.parts, self._power(rows.shape)[0], 3)
 
     def expected(self, rows: Rows, order: int = 0) -> Array:
-        p = self._power(rows.shape)[0]
-        return np.outer([(2 - p) ** k for k in range(order + 1)], rows.parts[1])
+        if not order:
+            return rows.parts[1:]
+        return _multiples(rows.parts[1], 2 - self._power(rows.shape)[0], order + 1)
 
     def dispersion(self, rows: Rows, edf: float) -> float:
-        excess = -rows.slopes[0] / rows.parts[1]  # y / mu - 1
-        skew = self._power(rows.shape)[0] * excess.sum() / len(excess)
-        return float(-(excess @ rows.slopes[0]) / (len(excess) - edf) / max(0.1, 1 + skew))
+        excess, pearson = _pearson(rows.parts)
+        count, p = len(rows.eta), self._power(rows.shape)[0]
+        return float(np.divide(pearson, count - edf) / max(0.1, 1 + p * excess / count))
 
     def by_shape(self, rows: Rows) -> ByShape:
         p, p1, p2 = self._power(rows.shape)
@@ -89,21 +102,73 @@ class LogPower(Likelihood):
 
 
 @compiled
-def _exponents(eta: Array, p: float) -> Array:
-    exponents = np.empty((2, len(eta)))
-    for i in range(len(eta)):
-        exponents[0, i], exponents[1, i] = (1 - p) * eta[i], (2 - p) * eta[i]
-    return exponents
+def _sweep(
+    layout: Layout, beta: Array, offset: Array, y: Array, weights: Array, p: float, expected: bool
+) -> tuple[Array, float, Array, Array, Array]:
+    """Do the work of `Likelihood.sweep` in one pass over the rows."""
+    eta, parts = np.empty(len(y)), np.empty((2, len(y)))
+    cells, halves, lanes, sums = kernels.tallies(layout, 1, 1)
+    longer, values, loss = runs.padded(beta), np.zeros(runs.LONGEST), 0.0
+    of_a, of_b = (0.0, 1.0) if expected else (p - 1, 2 - p)
+    for r in range(len(layout[2])):
+        start, rows = runs.span(layout, r)
+        run = slice(start, start + rows)
+        linear, shift, a, b = eta[run], offset[run], parts[0, run], parts[1, run]
+        runs.product(layout, r, longer, values)
+        for i in range(rows):
+            linear[i] = values[i] + shift[i]
+        loss += _weigh(linear, y[run], weights[run], p, a, b)
+        kernels.close(values, len(a))
+        for i in range(rows):
+            values[i] = b[i] - a[i]
+        runs.add_sums(layout, r, values, lanes[0], sums[0])
+        for i in range(rows):
+            values[i] = of_a * a[i] + of_b * b[i]
+        runs.add_gram(layout, r, values, cells[0], halves[0])
+    return eta, loss, parts, runs.mirrored(halves)[0], sums[0, :-1]
 
 
 @compiled
-def _weigh(parts: Array, eta: Array, y: Array, weights: Array, p: float) -> tuple[float, Array]:
-    """Turn the two powers of the mean into A and B, in place. Give the loss, and d1 and d2."""
-    slopes = np.empty((2, len(eta)))
-    a_sum = b_sum = a_eta = b_eta = 0.0
+def _weigh(eta: Array, y: Array, weights: Array, p: float, a: Array, b: Array) -> float:
+    """Fill in A and B, and give the loss."""
+    a_sum = b_sum = 0.0
     for i in range(len(eta)):
-        a, b = parts[0, i] * weights[i] * y[i], parts[1, i] * weights[i]
-        parts[0, i], parts[1, i] = a, b
-        slopes[0, i], slopes[1, i] = b - a, (p - 1) * a + (2 - p) * b
-        a_sum, b_sum, a_eta, b_eta = a_sum + a, b_sum + b, a_eta + a * eta[i], b_eta + b * eta[i]
-    return (b_eta if p == 2 else b_sum / (2 - p)) - (a_eta if p == 1 else a_sum / (1 - p)), slopes
+        a[i] = exp((1 - p) * eta[i]) * weights[i] * y[i]
+        a_sum += a[i]
+    for i in range(len(eta)):
+        b[i] = exp((2 - p) * eta[i]) * weights[i]
+        b_sum += b[i]
+    from_b = dot(b, eta) if p == 2 else b_sum / (2 - p)
+    return from_b - (dot(a, eta) if p == 1 else a_sum / (1 - p))
+
+
+@compiled
+def _derivatives(parts: Array, p: float, order: int) -> Array:
+    """Give the loss's derivatives of this order and the next."""
+    out = np.empty_like(parts)
+    for k in range(2):
+        of_a, of_b = (1 - p) ** (order + k - 1), (2 - p) ** (order + k - 1)
+        for i in range(out.shape[1]):
+            out[k, i] = of_b * parts[1, i] - of_a * parts[0, i]
+    return out
+
+
+@compiled
+def _multiples(values: Array, ratio: float, count: int) -> Array:
+    out = np.empty((count, len(values)))
+    for k in range(count):
+        factor = ratio**k
+        for i in range(len(values)):
+            out[k, i] = factor * values[i]
+    return out
+
+
+@compiled
+def _pearson(parts: Array) -> tuple[float, float]:
+    """Give the sum of y / mu - 1, and Pearson's statistic."""
+    excess = pearson = 0.0
+    for i in range(parts.shape[1]):
+        miss = parts[0, i] - parts[1, i]
+        ratio = miss / parts[1, i]
+        excess, pearson = excess + ratio, pearson + ratio * miss
+    return excess, pearson

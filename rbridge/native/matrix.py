@@ -1,15 +1,18 @@
 """A model matrix that keeps its factors as integer codes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rbridge.model.fit import Array
 from rbridge.native import kernels
 from rbridge.native.parametric import Block, Indicators
+from rbridge.native.runs import LONGEST, PADDING, Layout
+from rbridge.native.simd import LANES
 
-_LONGEST_RUN = 1024
+_CACHED_NUMBERS = 4096
 _SHORTEST_MEAN_RUN = 32
 
 
@@ -44,16 +47,12 @@ class ModelMatrix:
             if not isinstance(block, Indicators)
             for j, row in enumerate(block)
         ]
-        dense = np.empty((len(numeric) // 4 * 4 + 4, rows))
-        column = np.full(len(dense), self.size, dtype=np.uint32)
-        dense[0], column[0] = 1, 0 if intercept else self.size
-        for j, (coefficient, row) in enumerate(numeric, start=1):
-            dense[j], column[j] = self.arrange(row), coefficient
-        dense[len(numeric) + 1 :] = 0
-        others = np.array([self.arrange(c) for c in codes], dtype=np.uint32).reshape(
-            len(codes), rows
-        )
-        self._layout = (dense, column, _runs(self.arrange(leading)), others, self.size)
+        column = np.full(len(numeric) // 2 * 2 + 2, self.size, dtype=np.uint32)
+        column[: len(numeric) + 1] = [0 if intercept else self.size, *(at for at, _ in numeric)]
+        runs = _runs(self.arrange(leading), len(column))
+        dense = _pack([np.ones(rows), *(row for _, row in numeric)], self.arrange, runs)
+        others = np.array([self.arrange(c) for c in codes], dtype=np.uint32)
+        self.layout: Layout = (dense, column, runs, others.reshape(len(codes), rows), self.size)
         self._nothing = np.empty((0, rows))
 
     def arrange(self, values: Array) -> Array:
@@ -70,14 +69,14 @@ class ModelMatrix:
 
     def times(self, beta: Array) -> Array:
         """Give X b for each row b of a matrix."""
-        return kernels.product(self._layout, np.ascontiguousarray(beta))
+        return kernels.product(self.layout, np.ascontiguousarray(beta))
 
     def moments(
         self, weights: Array | None = None, vectors: Array | None = None
     ) -> tuple[Array, Array]:
         """Give X'WX for each row of `weights`, and X'v for each row of `vectors`."""
         return kernels.moments(
-            self._layout,
+            self.layout,
             self._nothing if weights is None else weights,
             self._nothing if vectors is None else vectors,
         )
@@ -87,16 +86,46 @@ class ModelMatrix:
         gram: Array = self.moments(weights[None])[0][0]
         return gram
 
-    def quadratic(self, matrix: Array) -> Array:
-        """Give the diagonal of X A X'."""
-        return kernels.quadratic(self._layout, np.ascontiguousarray(matrix))
+    def changes(
+        self, beta: Array, slope: Array, direct: Array | None, matrix: Array
+    ) -> tuple[Array, Array, Array, Array]:
+        """Follow X'WX as the coefficients move: see `kernels.changes`."""
+        direct = self._nothing if direct is None else direct
+        beta, matrix = np.ascontiguousarray(beta), np.ascontiguousarray(matrix)
+        return kernels.changes(self.layout, beta, slope, direct, matrix)
 
 
-def _runs(level: Array) -> kernels.Index:
+def _runs(level: Array, columns: int) -> NDArray[np.int64]:
+    """Cut the rows into runs; there is always one, though it may be empty."""
+    steps = _CACHED_NUMBERS // columns // PADDING
+    longest = min(max(steps, 4) * PADDING, LONGEST)
     edges = [0, *(np.flatnonzero(np.diff(level)) + 1).tolist(), len(level)]
-    runs = [
-        (start, min(start + _LONGEST_RUN, stop), level[start])
+    spans = [
+        (start, min(start + longest, stop), level[start], 0)
         for first, stop in pairwise(edges)
-        for start in range(first, stop, _LONGEST_RUN)
+        for start in range(first, stop, longest)
     ]
-    return np.array(runs, dtype=np.uint32).reshape(-1, 3)
+    runs = np.array(spans or [(0, 0, 0, 0)], dtype=np.int64)
+    runs[1:, 3] = np.cumsum(_padded(runs)[:-1]) // LANES
+    return runs
+
+
+def _padded(runs: NDArray[np.int64]) -> NDArray[np.int64]:
+    return -((runs[:, 0] - runs[:, 1]) // PADDING) * PADDING
+
+
+def _pack(
+    columns: list[Array], arrange: Callable[[Array], Array], runs: NDArray[np.int64]
+) -> Array:
+    """Lay the numeric columns out in packets, the first of which starts a cache line."""
+    count = len(columns) + len(columns) % 2
+    size = int(_padded(runs).sum()) * count
+    flat = np.zeros(size + 8)
+    flat = flat[-flat.ctypes.data % 64 // 8 :][:size]
+    slot = np.arange(runs[-1, 1]) + np.repeat(
+        runs[:, 3] * LANES - runs[:, 0], runs[:, 1] - runs[:, 0]
+    )
+    place = slot // LANES * count * LANES + slot % LANES
+    for j, values in enumerate(columns):
+        flat[j * LANES :][place] = arrange(values)
+    return flat.reshape(-1, count, LANES)

@@ -34,23 +34,23 @@ class NegativeBinomial(Likelihood):
         odds = np.exp(eta - shape)
         share, spread = odds / (1 + odds), np.log1p(odds)
         first = self.weights * (y + theta) * share
-        slopes = np.stack([first - self.weights * y, first / (1 + odds)])
+        slopes = first - self.weights * y, first / (1 + odds)
         loss = float(self.weights @ ((y + theta) * spread - y * eta))
-        return Rows(eta, shape, loss, slopes, np.stack([share, spread]))
+        return Rows(eta, shape, loss, np.stack([*slopes, share, spread]))
 
     def higher(self, rows: Rows) -> Array:
-        share: Array = rows.parts[0]
-        return rows.slopes[1:] * np.stack([1 - 2 * share, 1 - 6 * share * (1 - share)])
+        share: Array = rows.parts[2]
+        return rows.parts[1:2] * np.stack([1 - 2 * share, 1 - 6 * share * (1 - share)])
 
     def expected(self, rows: Rows, order: int = 0) -> Array:
-        share = rows.parts[0]
+        share = rows.parts[2]
         weight: Array = self.weights * math.exp(rows.shape) * share
         ratios = [np.ones_like(share), 1 - share, (1 - share) * (1 - 2 * share)]
         return np.stack([weight * ratio for ratio in ratios[: order + 1]])
 
     def by_shape(self, rows: Rows) -> ByShape:
         # The loss is w (y + theta) f(eta - shape) - w y eta, where f(x) = log(1 + exp(x)).
-        share, spread = rows.parts
+        share, spread = rows.parts[2:]
         bend = share * (1 - share)
         f = np.stack([spread, share, bend, bend * (1 - 2 * share), bend * (1 - 6 * bend)])
         own = self.weights * math.exp(rows.shape)

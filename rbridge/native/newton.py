@@ -8,9 +8,12 @@ the defaults of ?gam.control, so that the search visits the points that mgcv's d
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy.linalg import lapack
 
 from rbridge.model.fit import Array
-from rbridge.native.criteria import Point
+from rbridge.native.algebra import dot
+from rbridge.native.jit import compiled
+from rbridge.native.point import Point
 
 TOLERANCE = 1e-6
 _LONGEST_NEWTON_STEP = 5.0
@@ -27,40 +30,53 @@ def minimise(point: Point, move: Move, tolerance: float = TOLERANCE) -> tuple[Po
     """Descend from a point. Give the end, and whether it is a minimum."""
     active = np.abs(point.derivatives[0]) > tolerance * point.size
     for count in range(1, _MOST_STEPS + 1):
-        step, convex, saddle = _newton_step(point, active)
+        step, convex, saddle = _newton_step(*point.derivatives, active)
         reached = _search_line(point, move, step, convex, early=count < 10)
         if reached is None:
-            return point, bool(np.abs(point.derivatives[0]).max() <= 5 * TOLERANCE * point.size)
+            return point, _longest(point.derivatives[0]) <= 5 * TOLERANCE * point.size
         gain, point = point.score - reached.score, reached
-        gradient, hessian = point.derivatives
         small = tolerance * point.size
-        level = not saddle and bool(np.abs(gradient).max() <= 5 * small)
-        if level and gain <= small:
+        if not saddle and gain <= small and _longest(point.gradient()) <= 5 * small:
             return point, True
+        gradient, hessian = point.derivatives
+        level = not saddle and _longest(gradient) <= 5 * small
         # A parameter on which the score no longer depends is left where it is.
         active = level | (np.maximum(np.abs(gradient), np.abs(hessian.diagonal())) > small / 10)
     return point, False
 
 
-def _newton_step(point: Point, active: np.typing.NDArray[np.bool_]) -> tuple[Array, bool, bool]:
+def _newton_step(
+    gradient: Array, hessian: Array, active: np.typing.NDArray[np.bool_]
+) -> tuple[Array, bool, bool]:
     """Give the step, whether the Hessian was safely positive, and whether it was indefinite."""
-    gradient, hessian = point.derivatives
-    if not active.any():
-        active = ~active
-    moving = np.flatnonzero(active)
-    values, vectors = np.linalg.eigh(hessian[moving][:, moving])
-    least = max(np.abs(values).max() * _EPSILON**0.7, 1e-300)
+    moving = [k for k, moves in enumerate(active.tolist()) if moves]
+    if len(moving) in (0, len(gradient)):
+        return _safeguarded(gradient, *lapack.dsyev(hessian)[:2])
     step = np.zeros(len(gradient))
-    step[moving] = -vectors @ (gradient[moving] @ vectors / np.maximum(np.abs(values), least))
-    step /= max(1.0, np.abs(step).max() / _LONGEST_NEWTON_STEP)
+    values, vectors, _ = lapack.dsyev(hessian.take(moving, 0).take(moving, 1))
+    step[moving], convex, saddle = _safeguarded(gradient[moving], values, vectors)
+    return step, convex, saddle
+
+
+@compiled
+def _safeguarded(gradient: Array, values: Array, vectors: Array) -> tuple[Array, bool, bool]:
+    """Step as if every eigenvalue of the Hessian were positive, and not too far."""
+    least, step = max(_longest(values) * _EPSILON**0.7, 1e-300), np.zeros(len(gradient))
+    for k in range(len(values)):
+        along = dot(gradient, vectors[:, k]) / max(abs(values[k]), least)
+        for j in range(len(step)):
+            step[j] -= along * vectors[j, k]
+    excess = max(1.0, _longest(step) / _LONGEST_NEWTON_STEP)
+    for j in range(len(step)):
+        step[j] /= excess
     saddle = len(values) > 1 and -values[0] > abs(values[-1]) * np.sqrt(_EPSILON)
-    return step, bool(values[0] >= least), bool(saddle)
+    return step, values[0] >= least, saddle
 
 
 def _search_line(point: Point, move: Move, step: Array, convex: bool, early: bool) -> Point | None:
     """Take the first Newton step that does as foreseen; on doubt, try steepest descent too."""
     gradient = point.derivatives[0]
-    downhill = -gradient / max(np.abs(gradient).max(), 1e-300)
+    downhill = gradient / -max(_longest(gradient), 1e-300)
     best = None
     for halvings, shorter in enumerate(_retreat(step, downhill if early else None)):
         trial = move(point, shorter)
@@ -96,8 +112,25 @@ def _descend(point: Point, move: Move, downhill: Array, rival: Point | None) -> 
 
 
 def _foreseen(point: Point, step: Array) -> float:
-    gradient, hessian = point.derivatives
-    return float((gradient + hessian @ step / 2) @ step)
+    return _quadratic(*point.derivatives, step)
+
+
+@compiled
+def _quadratic(gradient: Array, hessian: Array, step: Array) -> float:
+    total = 0.0
+    for k in range(len(step)):
+        total += (gradient[k] + dot(hessian[k], step) / 2) * step[k]
+    return total
+
+
+@compiled
+def _longest(vector: Array) -> float:
+    """Give the largest absolute value, or NaN if there is one."""
+    longest = 0.0
+    for value in vector:
+        if abs(value) > longest or value != value:
+            longest = abs(value)
+    return longest
 
 
 def _as_foreseen(point: Point, trial: Point, step: Array) -> bool:

@@ -1,12 +1,12 @@
 """Finds the coefficients for given smoothing parameters, by Newton's method (Wood 2011, 3.3)."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rbridge.model.fit import Array
-from rbridge.native.algebra import cholesky, penalised, solve, steady_cholesky
+from rbridge.native.algebra import cholesky, dot, penalised, solve, steady_cholesky
 from rbridge.native.design import Design
 from rbridge.native.jit import compiled
 from rbridge.native.likelihood import Likelihood, Rows
@@ -17,8 +17,7 @@ _MOST_HALVINGS = 40
 _ROUNDING = 8 * np.finfo(np.float64).eps
 
 
-@dataclass(frozen=True)
-class Mode:
+class Mode(NamedTuple):
     """The minimum of the penalised loss."""
 
     beta: Array
@@ -36,18 +35,15 @@ class Mode:
 
 def rows_at(design: Design, likelihood: Likelihood, beta: Array, shape: float) -> Rows:
     """Evaluate the loss at some coefficients."""
-    eta = design.matrix.times(beta[None])[0]
-    if design.recipe.offsets:
-        eta += design.offset
-    return likelihood.rows(eta, shape)
+    return likelihood.rows(design.predictor(beta), shape)
 
 
 def scoring_step(
-    design: Design, likelihood: Likelihood, rows: Rows, ridge: Array
+    design: Design, likelihood: Likelihood, rows: Rows, ridge: Array, length: float = 1.0
 ) -> tuple[Array, Array]:
-    """Take one step of Fisher scoring from any linear predictor. Give beta and its root."""
+    """Take a step of Fisher scoring from any linear predictor. Give beta and its root."""
     weights = likelihood.expected(rows)
-    working = weights * (rows.eta - design.offset) - rows.slopes[0]
+    working = weights * (rows.eta - design.offset) - length * likelihood.slopes(rows)[0]
     (gram,), (right,) = design.matrix.moments(weights, working)
     root = steady_cholesky(penalised(gram, ridge))
     return solve(root, right), root
@@ -63,9 +59,7 @@ def first_guess(design: Design, likelihood: Likelihood, ridge: Array, shape: flo
             + mean * (1 - share)
         )
         rows = likelihood.rows(eta, shape)
-        if not share:
-            rows = Rows(eta, shape, rows.loss, np.zeros_like(rows.slopes), rows.parts)
-        beta = scoring_step(design, likelihood, rows, ridge)[0]
+        beta = scoring_step(design, likelihood, rows, ridge, length=1.0 if share else 0.0)[0]
         if likelihood.distribution.link in ("log", "logit"):
             break
         if np.isfinite(rows_at(design, likelihood, beta, shape).loss):
@@ -82,23 +76,22 @@ def find_mode(
     Give None if the loss is not finite at the start.
     """
     floor = likelihood.floor(shape)
-    rows = rows_at(design, likelihood, beta, shape)
+    rows, gram, gradient = likelihood.sweep(design, beta, shape)
     objective = rows.loss + _penalty(ridge, beta)
     if not math.isfinite(objective):
         return None
     for _ in range(_MOST_STEPS):
-        grams, scores = design.matrix.moments(rows.slopes[1:], rows.slopes[:1])
-        hessian = penalised(grams[0], ridge)
+        hessian = penalised(gram, ridge)
         if (root := cholesky(hessian)) is None:
             hessian = penalised(design.matrix.gram(likelihood.expected(rows)[0]), ridge)
             root = steady_cholesky(hessian)
-        target, gain, reach = _newton_step(root, scores[0], ridge, beta)
+        target, gain, reach = _newton_step(root, gradient, ridge, beta)
         noise = _ROUNDING * (abs(objective) + abs(floor))
         if gain <= accuracy * (objective - floor + noise) + 1e-300:
             loss = objective - gain / 2 - _penalty(ridge, target)
             return Mode(target, rows, ridge, hessian, root, loss, True, reach)
         for _ in range(_MOST_HALVINGS):
-            trial = rows_at(design, likelihood, target, shape)
+            trial, gram, gradient = likelihood.sweep(design, target, shape)
             reached = trial.loss + _penalty(ridge, target)
             if reached <= objective + 100 * noise:
                 break
@@ -107,7 +100,7 @@ def find_mode(
             break
         beta, rows, objective = target, trial, reached
     assert root is not None
-    return Mode(beta, rows, ridge, hessian, root, rows.loss, gain <= 100 * noise, reach)
+    return Mode(beta, rows, ridge, hessian, root, rows.loss, bool(gain <= 100 * noise), reach)
 
 
 @compiled
@@ -123,18 +116,12 @@ def _newton_step(
     root: Array, score: Array, ridge: Array, beta: Array
 ) -> tuple[Array, float, float]:
     """Give where the step leads, twice its gain, and its longest move beside the coefficients."""
-    step, gain = np.empty(len(beta)), 0.0
+    pull = np.empty(len(beta))
     for j in range(len(beta)):
-        left = score[j] + ridge[j] * beta[j]
-        for k in range(j):
-            left -= root[k, j] * step[k]
-        step[j] = left / root[j, j]
-        gain += step[j] ** 2
-    target, longest, largest = beta.copy(), 0.0, 0.0
-    for j in range(len(beta) - 1, -1, -1):
-        move = step[j] / root[j, j]
-        for k in range(j):
-            step[k] -= root[k, j] * move
-        target[j] -= move
-        longest, largest = max(longest, abs(move)), max(largest, abs(beta[j]))
+        pull[j] = score[j] + ridge[j] * beta[j]
+    target = solve(root, pull)
+    gain, longest, largest = dot(target, pull), 0.0, 0.0
+    for j in range(len(beta)):
+        longest, largest = max(longest, abs(target[j])), max(largest, abs(beta[j]))
+        target[j] = beta[j] - target[j]
     return target, gain, longest / (1 + largest / 500)

@@ -1,15 +1,19 @@
 """Chooses the smoothing parameters of a gam, with the family's shape and scale."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from rbridge.errors import FitError
 from rbridge.model.fit import Array
-from rbridge.native.criteria import Laplace, Point, Prediction, Problem
+from rbridge.native.cross_validation import CrossValidation
+from rbridge.native.laplace import Laplace
 from rbridge.native.links import LINKS
 from rbridge.native.newton import TOLERANCE, minimise
 from rbridge.native.pirls import find_mode, first_guess
+from rbridge.native.point import Point
+from rbridge.native.problem import Problem
 
 _SEARCH_ACCURACY = 1e-12
 _FINAL_ACCURACY = 1e-15
@@ -36,17 +40,16 @@ def select(problem: Problem, tolerance: float = TOLERANCE) -> tuple[Point, Point
         point = _evaluate(problem, parameters, beta) or point
 
     def move(origin: Point, step: Array) -> Point | None:
-        target, beta = origin.parameters + step, origin.mode.beta
-        return _evaluate(problem, target, origin.motion.foresee(step)) or _evaluate(
-            problem, target, beta
-        )
+        target = origin.parameters + step
+        reached = _evaluate(problem, target, origin.motion.foresee(step))
+        return reached or _evaluate(problem, target, origin.mode.beta)
 
     converged = True
     if len(parameters):
         exact = problem.likelihood.distribution.linear and problem.method == "GCV"
         point, converged = minimise(point, move, _LEAST_SQUARES_TOLERANCE if exact else tolerance)
     final = point
-    if point.mode.last_step > _SETTLED:
+    if point.lag > _SETTLED:
         final = _evaluate(problem, point.parameters, point.mode.beta, _FINAL_ACCURACY) or point
     return point, final, converged and point.mode.converged
 
@@ -54,16 +57,16 @@ def select(problem: Problem, tolerance: float = TOLERANCE) -> tuple[Point, Point
 def _evaluate(
     problem: Problem, parameters: Array, beta: Array, accuracy: float = _SEARCH_ACCURACY
 ) -> Point | None:
-    if np.abs(parameters).max(initial=0) > 300:
+    if max(map(abs, parameters.tolist()), default=0) > 300:
         return None
     ridge = problem.ridge(parameters)
     shape = problem.shape(parameters)
     mode = find_mode(problem.design, problem.likelihood, ridge, shape, beta, accuracy)
     if mode is None:
         return None
-    kind = Laplace if problem.method in ("REML", "ML") else Prediction
+    kind = Laplace if problem.method in ("REML", "ML") else CrossValidation
     point = kind(problem, parameters, mode)
-    return point if np.isfinite(point.score) else None
+    return point if math.isfinite(point.score) else None
 
 
 def _starting_parameters(problem: Problem) -> Array:
@@ -92,9 +95,9 @@ def _starting_sp(problem: Problem) -> Array:
     sp: Array = (penalises @ information) / (penalises * diagonals).sum(axis=1)
     shrunk = penalises.any(axis=0) & (information > 0)
     odds = (sp @ diagonals)[shrunk] / information[shrunk]
-    factor = 1.0
-    while np.mean(1 / (1 + factor * odds)) > 0.4:
+    factor, wanted = 1.0, 0.4 * len(odds)
+    while (1 / (1 + factor * odds)).sum() > wanted:
         factor *= 10
-    while np.mean(1 / (1 + factor * odds)) < 0.4:
+    while (1 / (1 + factor * odds)).sum() < wanted:
         factor /= 10
     return sp * factor

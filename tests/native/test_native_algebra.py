@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 from rbridge.model.frame import model_frame
 from rbridge.model.spec import model_spec
 from rbridge.native import selection
-from rbridge.native.criteria import Problem
 from rbridge.native.design import build_design
 from rbridge.native.distribution import read_family
+from rbridge.native.exponential import exp
 from rbridge.native.matrix import ModelMatrix
 from rbridge.native.parametric import Indicators, as_array
+from rbridge.native.problem import Problem
 from rbridge.native.sample import bind
 from rbridge.native.tweedie import SeriesSum, log_density
 from rbridge.native.variables import response
@@ -40,7 +41,19 @@ def test_products_with_coded_factors_equal_those_of_the_full_matrix(rows, interc
     np.testing.assert_allclose(sums, weights @ full, atol=1e-10)
     np.testing.assert_allclose(matrix.times(beta), beta @ full.T, atol=1e-10)
     square = beta.T @ beta
-    np.testing.assert_allclose(matrix.quadratic(square), (full @ square * full).sum(1), atol=1e-10)
+    eta, changes, leverage, pulled = matrix.changes(beta, weights[0], weights[1:], square)
+    moved = beta @ full.T * weights[0] + [weights[1], np.zeros(rows)]
+    np.testing.assert_allclose(eta, beta @ full.T, atol=1e-10)
+    np.testing.assert_allclose(changes, [full.T * w @ full for w in moved], atol=1e-10)
+    np.testing.assert_allclose(leverage, (full @ square * full).sum(1), atol=1e-10)
+    np.testing.assert_allclose(pulled, leverage * weights[0] @ full, atol=1e-10, rtol=1e-10)
+
+
+def test_the_vectorised_exponential_equals_numpys_over_its_whole_range():
+    x = np.r_[np.random.default_rng(0).uniform(-708, 709, 5000), 0, -1e-300, 1e-9]
+    np.testing.assert_allclose([exp(value) for value in x], np.exp(x), rtol=4.5e-16)
+    beyond = [exp(value) for value in (-np.inf, -1e9, 1e9, np.inf, np.nan)]
+    np.testing.assert_array_equal(beyond, [0, 0, np.inf, np.inf, np.nan])
 
 
 @pytest.mark.parametrize(
@@ -75,6 +88,7 @@ def test_the_criteria_have_exact_derivatives(survey, left, family, method):
 
     centre, h = optimum.parameters + 0.4, 1e-4
     gradient, hessian = at(centre).derivatives
+    np.testing.assert_allclose(at(centre).gradient(), gradient, rtol=1e-8)
     for k, step in enumerate(h * np.eye(len(centre))):
         up, down = at(centre + step), at(centre - step)
         assert gradient[k] == pytest.approx((up.score - down.score) / (2 * h), rel=1e-5)
