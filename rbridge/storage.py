@@ -77,9 +77,6 @@ def as_text(value: Any) -> Any:
     return value
 
 
-_as_text = as_text
-
-
 def csv_text(frame: pd.DataFrame) -> str:
     """A frame as CSV in which text stays text."""
     safe = frame.rename(columns=as_text)

@@ -60,7 +60,8 @@ def nominal_cpue(data: Any, by: Names = None, **reading: Any) -> NominalCPUE:
     if taken:
         raise InputError(f"The table has its own column {taken[0]!r}. Leave it out of --by.")
     parts = []
-    for species, catch in records.log.catch.items():
+    for species in records.log.species:
+        catch = records.log.catch[species]
         frame = pd.DataFrame({"catch": catch, "effort": records.effort})
         frame = frame.assign(rate=catch / records.effort, species=species, year=records.log.year)
         parts.append(
@@ -74,7 +75,7 @@ def nominal_cpue(data: Any, by: Names = None, **reading: Any) -> NominalCPUE:
         )
     table = pd.concat(parts).reset_index()
     table.insert(table.shape[1] - 2, "cpue", table["catch"] / table["effort"])
-    return NominalCPUE(table, tuple(records.covariates), records.finish())
+    return NominalCPUE(table, tuple(records.covariates.columns), records.finish())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,8 +128,9 @@ def cpue_glm(
     rate = records.only_catch() / records.effort
     frame = pd.DataFrame({"year": pd.Categorical(records.log.year).rename_categories(str)})
     terms = [YEAR]
-    for label, values in records.covariates.items():
-        term = Term(label, safe_name(label, frame), "linear" if values.dtype == float else "factor")
+    for label in records.covariates.columns:
+        values, column = records.covariates[label], safe_name(label, frame.columns)
+        term = Term(label, column, "linear" if values.dtype == float else "factor")
         if term.has_levels:
             check_levels(label, values)
         frame[term.column] = values
@@ -137,7 +139,8 @@ def cpue_glm(
     response = "cpue" if log_constant is None else "log_cpue"
     frame[response] = rate if log_constant is None else _logged(rate, log_constant, records)
     fit = engines.glm(write_formula(response, terms), frame, "gaussian", engine=engine)
-    index = pd.Series(rate).groupby(records.log.year).agg(n="size", nominal="mean")
+    by_year = pd.Series(rate).groupby(records.log.year)
+    index = pd.DataFrame({"n": by_year.size(), "nominal": by_year.mean()})
     index = index.rename_axis("year").reset_index().join(_yearly(fit, frame, terms, log_constant))
     negative = index["year"][index["standardized"] < 0]
     if len(negative):

@@ -28,7 +28,8 @@ def days_from_full_moon(dates: ArrayLike) -> Floats:
     noon = parse_dates(_cells("dates", dates)) + np.timedelta64(12, "h")
     days = (noon - _NEW_MOON) / np.timedelta64(1, "D")
     before = np.floor(days / _SYNODIC_MONTH - 0.5) + 0.5
-    return np.minimum(abs(days - _full_moon(before)), abs(days - _full_moon(before + 1)))
+    nearest: Floats = np.min([abs(days - _full_moon(before + n)) for n in (0, 1)], axis=0)
+    return nearest
 
 
 def _full_moon(lunation: Floats) -> Floats:
@@ -136,4 +137,5 @@ def check_degrees(cells: Cells, degrees: Floats, axis: str) -> None:
 
 def _binned(position: Floats, label: Callable[[float], str]) -> pd.Categorical:
     codes, used = pd.factorize(position, sort=True)
-    return pd.Categorical.from_codes(codes, pd.Index([label(at) for at in used]))
+    labels: pd.Index[Any] = pd.Index([label(at) for at in used])
+    return pd.Categorical.from_codes(codes, labels)

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from rbridge.arguments import check_choice
 from rbridge.cpue.reading.cells import Cells, Floats
-from rbridge.cpue.reading.options import check_choice
 from rbridge.cpue.reading.table import Table
 from rbridge.errors import InputError, RBridgeWarning
 

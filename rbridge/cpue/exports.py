@@ -6,7 +6,7 @@ from numbers import Real
 
 import pandas as pd
 
-from rbridge.cpue.options import is_whole
+from rbridge.arguments import is_whole
 from rbridge.cpue.records import name_years
 from rbridge.cpue.result import SpeciesResult
 from rbridge.errors import InputError
@@ -30,7 +30,7 @@ class ExportOptions:
         for name in self.formats:
             if name not in FORMATS:
                 raise InputError(f"--export cannot be {name!r}. Choose from {', '.join(FORMATS)}.")
-        if not (is_whole(self.fleet) and self.fleet > 0):
+        if not is_whole(self.fleet, 1):
             raise InputError(f"--export-fleet must be a whole number from 1, not {self.fleet!r}.")
         if not (isinstance(self.month, Real) and 1 <= self.month < 13):
             raise InputError(f"--export-month must be from 1 to under 13, not {self.month!r}.")

@@ -9,11 +9,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.special import stdtrit
 
+from rbridge.arguments import check_choice
 from rbridge.cpue.identify import MAX_COEFFICIENTS
 from rbridge.cpue.logbook import Logbook
 from rbridge.cpue.reading.cells import Floats, as_text
 from rbridge.cpue.reading.names import find_name, listing
-from rbridge.cpue.reading.options import check_choice
 from rbridge.cpue.reading.records import Records, read_records
 from rbridge.errors import InputError
 

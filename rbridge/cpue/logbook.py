@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rbridge.arguments import check_choice
 from rbridge.cpue.reading.cells import Floats, Integers
 from rbridge.cpue.reading.derived import Derived
 from rbridge.cpue.reading.names import counted, find_name, first_rows
-from rbridge.cpue.reading.options import check_choice
 from rbridge.cpue.reading.remarks import Remarks, dropped_frame
 from rbridge.cpue.reading.table import Table
 from rbridge.cpue.reading.trips import Trips
@@ -95,8 +95,8 @@ class Logbook:
             factor = self._derived.factor(table, name)
             if trips:
                 codes = trips.per_trip(table, name, np.where(factor.isna(), np.nan, factor.codes))
-                codes = np.nan_to_num(codes, nan=-1).astype(np.int64)
-                factor = pd.Categorical.from_codes(codes, factor.categories)
+                whole = np.nan_to_num(codes, nan=-1).astype(np.int64)
+                factor = pd.Categorical.from_codes(whole, factor.categories)
             series = pd.Series(factor, name=name)
         series.attrs["warnings"] = tuple(table.remarks.warnings)
         return series

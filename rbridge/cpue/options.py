@@ -1,8 +1,8 @@
 """The choices of one standardisation, checked before any work is done."""
 
 from dataclasses import dataclass
-from numbers import Integral
 
+from rbridge.arguments import check_choice, check_whole, is_whole
 from rbridge.errors import InputError
 from rbridge.model.counts import Bayes
 
@@ -54,25 +54,21 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
-            if getattr(self, name) not in choices:
-                raise InputError(
-                    f"--{name.replace('_', '-')} cannot be {getattr(self, name)!r}. "
-                    f"Choose from {', '.join(map(str, choices))}."
-                )
+            check_choice(f"--{name.replace('_', '-')}", getattr(self, name), choices)
         self._check_numbers()
         self._check_combinations()
         self._check_counts()
 
     def _check_numbers(self) -> None:
-        if self.pcs not in ("kaiser", "scree") and not (is_whole(self.pcs) and int(self.pcs) > 0):
+        if self.pcs not in ("kaiser", "scree") and not is_whole(self.pcs, 1):
             raise InputError(
                 f"--pcs cannot be {self.pcs!r}. Give kaiser, scree or a number from 1 up; "
                 "for a model without PCs use --targeting none."
             )
-        check_whole("k", self.k, 3)
-        check_whole("seed", self.seed, 0)
+        check_whole("--k", self.k, 3)
+        check_whole("--seed", self.seed, 0)
         if self.clusters is not None:
-            check_whole("clusters", self.clusters, 2)
+            check_whole("--clusters", self.clusters, 2)
 
     def _check_combinations(self) -> None:
         if self.power is not None and self.family != "tweedie":
@@ -94,16 +90,3 @@ class Options:
                 f"--family {self.family} models catch per effort. --effort-as covariate needs "
                 "--family poisson, nb or zinb."
             )
-
-
-def is_whole(value: object) -> bool:
-    """Whether a value is an integer, and not a boolean."""
-    return isinstance(value, Integral) and not isinstance(value, bool)
-
-
-def check_whole(option: str, value: int, least: int) -> None:
-    """Refuse anything but a whole number from ``least`` to R's largest integer."""
-    if not (is_whole(value) and least <= value < 2**31):
-        raise InputError(
-            f"--{option} must be a whole number from {least} to {2**31 - 1}, not {value!r}."
-        )

@@ -44,7 +44,7 @@ def script_files(result: Standardization, stems: Mapping[str, str]) -> dict[str,
         return {}  # a posterior sample is not something that mgcv can repeat
     design = result.design
     factors = design.data.select_dtypes("category")
-    codes = {name: _level_codes(factors[name].cat.categories) for name in factors}
+    codes = {name: _level_codes(factors[name].cat.categories) for name in factors.columns}
     columns = {"logbook.row": pa.array(result.logbook.rows[design.data.index])}
     for name, values in design.data.items():
         numbers = codes[name].to_numpy()[values.cat.codes] if name in codes else values.to_numpy()

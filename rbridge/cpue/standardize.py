@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+from rbridge.arguments import check_whole
 from rbridge.cpue.design import build_design
 from rbridge.cpue.logbook import Logbook
-from rbridge.cpue.options import COUNT_FAMILIES, PUBLISHED_POWER, Options, check_whole
+from rbridge.cpue.options import COUNT_FAMILIES, PUBLISHED_POWER, Options
 from rbridge.cpue.parallel import run_each, worker_count
 from rbridge.cpue.reading.names import listing
 from rbridge.cpue.result import Design, SpeciesResult, Standardization
@@ -84,7 +85,7 @@ def standardize(
     if not isinstance(log, Logbook):
         raise InputError("standardize takes a Logbook. Pass the data to read_logbook first.")
     if jobs is not None:
-        check_whole("jobs", jobs, 1)
+        check_whole("--jobs", jobs, 1)
     options = Options(
         target=tuple(dict.fromkeys(map(log.find_species, _names(target)))),
         factor=_names(factor),

@@ -50,7 +50,9 @@ def _complete_frame(data: pd.DataFrame, model: CountModel) -> pd.DataFrame:
             raise InputError(f"Column {column!r} is used as a number but is a factor. Choose one.")
     factors = frame.data[list(dict.fromkeys(grouping))].astype("category")
     table = frame.data
-    for column, values in model_frame(factors, list(factors)).data.items():
+    levelled = model_frame(factors, list(factors.columns)).data
+    for column in levelled.columns:
+        values = levelled[column]
         if len(values.cat.categories) > MOST_LEVELS:
             raise InputError(
                 f"Column {column!r} has {len(values.cat.categories):,} levels; zinb and --bayes "

@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Self
 
+from rbridge.arguments import check_choice, check_whole
 from rbridge.errors import InputError
 
 FAMILIES = ("poisson", "nb", "zinb")
@@ -108,13 +108,9 @@ class Bayes:
 
     def __post_init__(self) -> None:
         for name, least in (("seed", 0), ("draws", 50), ("warmup", 50), ("chains", 2)):
-            value = getattr(self, name)
-            if not isinstance(value, Integral) or value < least:
-                raise InputError(f"--{name} must be a whole number from {least}, not {value!r}.")
-        if self.select not in (None, "forward", "backward"):
-            raise InputError(f"--select must be forward or backward, not {self.select!r}.")
-        if self.criterion not in ("dic", "loo"):
-            raise InputError(f"--criterion must be dic or loo, not {self.criterion!r}.")
+            check_whole(f"--{name}", getattr(self, name), least)
+        check_choice("--select", self.select, (None, "forward", "backward"))
+        check_choice("--criterion", self.criterion, ("dic", "loo"))
         if len(self.prior_dispersion) != 2:
             raise InputError("--prior-dispersion takes two numbers, a shape and a rate.")
         for name, values in (

@@ -11,7 +11,7 @@ _SHOWN = 10
 
 
 def empty_levels(fit: Fit) -> list[str]:
-    """Give a warning for each fixed factor that has such levels. R says that such fits converged."""
+    """Give a warning for each fixed factor with such levels. R says that such fits converged."""
     if fit.link not in ("log", "logit", "probit", "cloglog") or fit.y.ndim > 1 or fit.y.all():
         return []
     factored, notes = factored_columns(fit._spec), []

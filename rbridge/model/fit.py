@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rbridge.arguments import check_choice
 from rbridge.errors import InputError
 from rbridge.model.checks import check_new_levels
 from rbridge.model.frame import conform
@@ -143,7 +144,7 @@ class Fit:
 
         'terms' and 'lpmatrix' give a frame. `exclude` lists terms to set to zero.
         """
-        _check_choice(type, get_args(PredictionType))
+        check_choice("type", type, get_args(PredictionType))
         excluded = tuple(term.label for term in self._find_terms(exclude))
         columns = self._spec.predictor_columns
         if type == "response" and self._spec.family.name == "cox.ph":  # survival to a given time
@@ -159,7 +160,7 @@ class Fit:
 
     def residuals(self, type: ResidualType = "deviance") -> Array:
         """Give one residual for each fitted row: deviance, pearson, response or working."""
-        _check_choice(type, get_args(ResidualType))
+        check_choice("type", type, get_args(ResidualType))
         return self._backend.residuals(type)
 
     def summary(self) -> Summary:
@@ -204,11 +205,6 @@ class Fit:
             if label not in known:
                 raise InputError(f"The model has no term {label!r}. Its terms are {list(known)}.")
         return [known[label] for label in wanted]
-
-
-def _check_choice(type: str, choices: tuple[str, ...]) -> None:
-    if type not in choices:
-        raise InputError(f"type must be one of {', '.join(choices)}, not {type!r}.")
 
 
 def _aligned(

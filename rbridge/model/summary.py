@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 # Families whose fitted values, as in mgcv, are not the mean of the response.
 _NO_R_SQUARED = frozenset({"ziP", "ocat", "cox.ph"})
-_POWER_RANGE = (1.02, 1.98)  # tw() searches from 1.01 to 1.99
+POWER_RANGE = (1.02, 1.98)  # tw() searches from 1.01 to 1.99
 _BASIS_NEARLY_USED = 0.8
 
 
@@ -79,7 +79,7 @@ def check(fit: "Fit") -> Check:
         "full rank": (fit.rank == len(fit.coef), f"rank {fit.rank} of {len(fit.coef)}"),
     }
     if fit._spec.family.name == "tw" and fit.power is not None:
-        inside = _POWER_RANGE[0] < fit.power < _POWER_RANGE[1]
+        inside = POWER_RANGE[0] < fit.power < POWER_RANGE[1]
         advice = "" if inside else ": try another family"
         rows["power away from its bounds"] = (inside, f"{fit.power:.3f}{advice}")
     basis = fit._backend.basis_check()

@@ -34,7 +34,7 @@ def select(problem: Problem, tolerance: float = TOLERANCE) -> tuple[Point, Point
             "No starting values give a possible mean in every row. Try the log link, "
             "or rescale the response."
         )
-    if point.mode.last_step > 0.5 and len(parameters):
+    if point.mode.last_step > 0.5 and len(parameters) and isinstance(point, Laplace):
         # A level without catch has no finite coefficient, and then no finite Laplace score either.
         problem = replace(problem, anchor=_ANCHOR * point.deviance)
         point = _evaluate(problem, parameters, beta) or point

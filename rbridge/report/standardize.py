@@ -11,10 +11,10 @@ from typing import Any
 import pandas as pd
 
 from rbridge import storage
+from rbridge.arguments import check_whole
 from rbridge.cpue import rscript
 from rbridge.cpue.diagnostics.checklist import Check
 from rbridge.cpue.exports import ExportOptions, export_files, export_warnings
-from rbridge.cpue.options import check_whole
 from rbridge.cpue.parallel import run_each
 from rbridge.cpue.result import Standardization
 from rbridge.errors import RBridgeError, RBridgeWarning
@@ -59,7 +59,7 @@ def write_report(
         jobs: How many processes draw the report; by default every core.
     """
     if jobs is not None:
-        check_whole("jobs", jobs, 1)
+        check_whole("--jobs", jobs, 1)
     formats = (export,) if isinstance(export, str) else tuple(export)
     exports = ExportOptions(formats, export_years, export_fleet, export_month)
     for message in write_run(result, Path(out), exports=exports, jobs=jobs):

@@ -6,7 +6,6 @@ from pathlib import Path
 import pandas as pd
 
 from rbridge import storage
-from rbridge.errors import InputError
 from rbridge.report.bayes import selection_table
 from rbridge.report.study_page import StudyTable, write_study_page
 from rbridge.report.swordfish_figures import figures
@@ -19,13 +18,7 @@ COMMAND = "reproduce swordfish"
 
 def check_folder(out: Path) -> None:
     """Refuse a folder that holds another command's results."""
-    folder = storage.make_folder(out)
-    if (folder / storage.MANIFEST).exists():
-        ours = storage.read_manifest(folder).get("command") == COMMAND
-    else:
-        ours = not any((folder / name).exists() for name in ("report.html", "claims.csv"))
-    if not ours:
-        raise InputError(f"{out} holds other results, which this would replace. Choose another.")
+    storage.check_free(out, COMMAND, ["claims.csv", "report.html", "figures", "dic.csv"])
 
 
 def write_swordfish(out: Path, analysis: Analysis, claims: Sequence[Claim]) -> None:

@@ -57,7 +57,7 @@ def _effort(sets: pd.DataFrame) -> Figure:
 @style.styled()
 def _zeros(sets: pd.DataFrame) -> Figure:
     figure, ax = style.subplots()
-    ax.plot(_by_year((sets["swordfish"] == 0).groupby(sets["year"]).mean()), "o-")
+    ax.plot(_by_year((sets["swordfish"] == 0).astype(float).groupby(sets["year"]).mean()), "o-")
     ax.set(xlabel="Year", ylabel="Share of sets without catch", ylim=(0, 1.05))
     style.whole_ticks(ax)
     return figure

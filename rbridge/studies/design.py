@@ -5,10 +5,11 @@ import json
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+from rbridge.arguments import check_choice, check_whole
 from rbridge.errors import InputError
 from rbridge.model.spec import ModelSpec, model_spec
-from rbridge.studies.readings import NAMES, check_choice, find_scenario
-from rbridge.studies.scenario import Scenario, check_whole, pcs_tried
+from rbridge.studies.readings import NAMES, find_scenario
+from rbridge.studies.scenario import Scenario, pcs_tried
 from rbridge.studies.simulate import GENERATORS, Simulation, simulate
 
 DEFAULT_SEED = 2014

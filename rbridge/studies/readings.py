@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rbridge.arguments import check_choice
 from rbridge.errors import InputError
 from rbridge.studies.scenario import Scenario
 
@@ -82,11 +83,6 @@ READINGS = {
         table3_labels={},
     ),
 }
-
-
-def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
-    if value not in choices:
-        raise InputError(f"{name} is {value!r}. Choose one of: {', '.join(choices)}.")
 
 
 def find_scenario(scenario: str | PathLike[str] | Scenario, study: str, reading: str) -> Scenario:

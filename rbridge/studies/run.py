@@ -13,16 +13,17 @@ import pandas as pd
 import pyarrow as pa
 
 from rbridge import storage
+from rbridge.arguments import check_choice, check_whole
 from rbridge.errors import InputError, RBridgeWarning
 from rbridge.r import session
 from rbridge.studies import audit as auditing
 from rbridge.studies.design import DEFAULT_SEED, FAMILIES, PUBLISHED_REPLICATES, Design
 from rbridge.studies.folder import Folder, load, open_folder, store
 from rbridge.studies.progress import progress_of
-from rbridge.studies.readings import NAMES, STUDIES, check_choice, find_scenario
+from rbridge.studies.readings import NAMES, STUDIES, find_scenario
 from rbridge.studies.replicate import SCHEMA, Replicate, Row, run_replicate
 from rbridge.studies.result import Study
-from rbridge.studies.scenario import Scenario, check_whole
+from rbridge.studies.scenario import Scenario
 from rbridge.studies.workers import Task, Workers, open_workers
 
 ScenarioLike = str | PathLike[str] | Scenario

@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from rbridge.arguments import check_whole
 from rbridge.errors import InputError
 
 Floats = NDArray[np.float64]
@@ -114,11 +115,6 @@ def pcs_tried(scenario: Scenario) -> list[int]:
         return sorted({int(count) for count in scenario.pcs})
     most = min(scenario.habitats, len(scenario.species))
     return list(range(max(1, most - 2), most + 1))
-
-
-def check_whole(name: str, value: object, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
 
 
 def _numbers(

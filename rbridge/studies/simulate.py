@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rbridge.arguments import check_choice, check_whole
 from rbridge.errors import InputError
-from rbridge.studies.readings import check_choice, find_scenario
-from rbridge.studies.scenario import Floats, Scenario, by_species, check_whole, planned_shares
+from rbridge.studies.readings import find_scenario
+from rbridge.studies.scenario import Floats, Scenario, by_species, planned_shares
 
 GENERATORS = ("r", "numpy")
 

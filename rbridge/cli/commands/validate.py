@@ -26,14 +26,15 @@ def command(
     from rbridge import storage
     from rbridge.fidelity.validate import validate
 
-    folder = None if out is None else storage.make_folder(out)
+    if out is not None:
+        storage.check_free(out, "validate", ["validation.csv"])
     print(f"  {'quantity':<34}{'measure':<16}{'difference':>11}{'tolerance':>11}  verdict")
     outcomes = []
     for outcome in validate(use_r=not stored):
         _show(outcome)
         outcomes.append(outcome)
-    if folder is not None:
-        _write(folder, outcomes, stored)
+    if out is not None:
+        _write(out, outcomes, stored)
     verdicts = [outcome.comparison.agrees for outcome in outcomes if outcome.comparison]
     for reference, versions in _references(outcomes).items():
         listed = ", ".join(f"{name} {version}" for name, version in versions.items())

@@ -21,7 +21,7 @@ from rbridge.model.count_terms import Floats
 from rbridge.model.counts import Bayes, CountModel
 
 if TYPE_CHECKING:
-    from rbridge.fidelity.compare import Comparison
+    from rbridge.fidelity.quantity import Comparison
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,10 +11,9 @@ from rbridge.cpue.diagnostics.residuals import Zeros
 from rbridge.cpue.records import name_years
 from rbridge.cpue.result import Part, SpeciesResult
 from rbridge.model.fit import Fit
+from rbridge.model.summary import POWER_RANGE
 
 THIN_RECORDS, THIN_CATCHES = 20, 5
-# tw() searches between 1.01 and 1.99.
-_POWER_RANGE = (1.02, 1.98)
 _NEARLY_FULL_BASIS = 0.9
 _NOTICEABLE_ZEROS = 0.02
 
@@ -80,7 +79,7 @@ def _basis_sizes(subject: str, part: Part, fit: Fit) -> Iterator[Check]:
 
 
 def _power(power: float) -> Check:
-    if _POWER_RANGE[0] < power < _POWER_RANGE[1]:
+    if POWER_RANGE[0] < power < POWER_RANGE[1]:
         return Check(
             "power", "", "ok", power, f"The Tweedie power, {power:.3f}, is off its bounds."
         )

@@ -19,7 +19,7 @@ def probability_below(family: str, fit: Fit, y: Array, mu: Array) -> tuple[Array
         if family == "gaussian":
             upper = special.ndtr((y - mu) / np.sqrt(fit.scale))
         else:
-            upper = special.gammainc(1 / fit.scale, y / (mu * fit.scale))
+            upper = np.asarray(special.gammainc(1 / fit.scale, y / (mu * fit.scale)), np.float64)
         return upper, upper
     lower = np.where(y > 0, _count_cdf(family, fit, np.maximum(y - 1, 0), mu), 0.0)
     return lower, _count_cdf(family, fit, y, mu)

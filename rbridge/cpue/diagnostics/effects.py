@@ -1,6 +1,6 @@
 """Each term's effect and its influence on the index (Bentley et al. 2012)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -121,7 +121,7 @@ def _fine_points(values: "pd.Series[float]") -> Array:
     return np.asarray(grid[np.diff(grid, prepend=-np.inf) > 1e-9 * np.ptp(distinct)])
 
 
-def _predict_terms(fit: Fit, part: Part, points: dict[Term, Points], se: bool) -> pd.DataFrame:
+def _predict_terms(fit: Fit, part: Part, points: Mapping[Term, Points], se: bool) -> pd.DataFrame:
     """Terms add up, so one frame can walk each of them over its own points."""
     length = max(map(len, points.values()))
     frame = part.reference.iloc[np.zeros(length, dtype=int)].reset_index(drop=True)
@@ -141,7 +141,7 @@ def _effect(
         departure /= data[part.response].mean()
     level, names = _levels(data[term.column], curve.index)
     counts = np.bincount(year * len(names) + level, minlength=len(years) * len(names))
-    shares = pd.DataFrame(counts.reshape(len(years), -1) / records[:, None], years, names)
+    shares = pd.DataFrame(counts.reshape(len(years), -1) / records[:, None], years, list(names))
     return Effect(term, part.name, part.link, curve, shares, pd.Series(np.exp(departure), years))
 
 

@@ -48,7 +48,7 @@ def parse_hours(cells: Cells) -> Floats:
 
 def _from_numbers(cells: Cells, text: pd.Series) -> Floats:
     known = filled(text)
-    numbers = text.str.replace(",", ".").mask(~known, "nan").astype(float).to_numpy()
+    numbers = np.asarray(text.str.replace(",", ".").mask(~known, "nan").astype(float), np.float64)
     if (numbers > 24).any() or matching(text, r"\d{4}").any():
         # A stray 25 or 99 among hours must not turn them all into minutes past midnight.
         if not (numbers >= 100).any() or np.mean(numbers[known] <= 24) > 0.5 > np.mean(

@@ -63,7 +63,7 @@ def sniff(
             failure = error
     if failure and not trials:
         raise failure
-    best = max(trials, key=lambda trial: _merit(*trial, wanted))
+    best = max(trials, key=lambda trial: _merit(trial[0], trial[1], trial[2], wanted))
     check_shape(data.count(b"\n"), len(best[1][best[2]]))
     return best
 

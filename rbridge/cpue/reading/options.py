@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from rbridge.arguments import check_choice
 from rbridge.cpue.reading.dates import ORDERS
 from rbridge.errors import InputError
 
@@ -26,8 +27,8 @@ class FileOptions:
     missing: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        check_choice("--decimal", self.decimal, tuple(_DECIMALS))
-        check_choice("--date-order", self.date_order, ORDERS)
+        check_choice("--decimal", self.decimal, (None, *_DECIMALS))
+        check_choice("--date-order", self.date_order, (None, *ORDERS))
         mark = self.delimiter_mark
         if mark is not None and (len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0'):
             raise InputError(
@@ -46,12 +47,6 @@ class FileOptions:
     def decimal_mark(self) -> str | None:
         """The decimal mark as a character."""
         return self.decimal and _DECIMALS[self.decimal]
-
-
-def check_choice(option: str, value: str | None, choices: tuple[str, ...]) -> None:
-    """Refuse a value that an option does not have."""
-    if value is not None and value not in choices:
-        raise InputError(f"{option} must be {' or '.join(map(repr, choices))}, not {value!r}.")
 
 
 def check_bytes(size: int) -> None:

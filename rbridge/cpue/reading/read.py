@@ -8,12 +8,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from rbridge.arguments import check_choice
 from rbridge.cpue.logbook import Layout, Logbook
 from rbridge.cpue.reading.catch import distinct, long_catch, wide_catch
 from rbridge.cpue.reading.cells import Floats, Mask
 from rbridge.cpue.reading.derived import Derived
 from rbridge.cpue.reading.names import counted, listing
-from rbridge.cpue.reading.options import FileOptions, check_choice
+from rbridge.cpue.reading.options import FileOptions
 from rbridge.cpue.reading.remarks import Remarks, dropped_frame
 from rbridge.cpue.reading.table import Table, read_table
 from rbridge.cpue.reading.trips import Trips, find_trips
@@ -59,7 +60,7 @@ def read_logbook(
     [4.0, 0.0, 7.0]
     """
     given = {key: value for key, value in locals().items() if key != "source"}
-    check_choice("--empty-catch", empty_catch, ("zero", "drop"))
+    check_choice("--empty-catch", empty_catch, (None, "zero", "drop"))
     chosen, trip_columns = _split(species), as_list(trip)
     layout = _layout(chosen, trip_columns, species_column, catch)
     columns = [year or date or "year", effort, species_column, catch, *trip_columns]

@@ -22,7 +22,7 @@ class Posterior:
         """The log density, up to a constant, and its gradient."""
         value, gradient = self.likelihood(params)
         pull = self.precision @ params
-        value -= 0.5 * (params @ pull)
+        value -= 0.5 * float(params @ pull)
         gradient -= pull
         if self.design.overdispersed:
             at, (shape, rate) = self.likelihood.end, self.bayes.prior_dispersion

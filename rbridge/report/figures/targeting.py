@@ -75,7 +75,7 @@ def loadings(pca: CatchPCA, kept: int) -> Figure:
     for (row, column), value in np.ndenumerate(table.to_numpy()):
         ink = "white" if abs(value) > 0.6 else "black"
         look = {"ha": "center", "va": "center", "size": 8, "color": ink, "in_layout": False}
-        ax.text(column + 0.5, row + 0.5, f"{value:z.2f}", **look)  # type: ignore[arg-type]
+        ax.text(column + 0.5, row + 0.5, f"{value:z.2f}", **look)
     ax.set_xticks(np.arange(kept) + 0.5, table.columns)
     ax.set_yticks(np.arange(len(table)) + 0.5, [style.shorten(name) for name in table.index])
     ax.invert_yaxis()

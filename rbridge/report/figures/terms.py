@@ -102,8 +102,10 @@ def _draw_levels(above: Axes, below: Axes, effect: Effect) -> tuple[pd.DataFrame
     every = math.ceil(count / _MOST_TICKS)
     names = [style.shorten(level, 9) for level in curve.index[::every]]
     crowded = len(names) * max(map(len, names)) > _LETTERS_ACROSS
-    slant = {"rotation": 35, "ha": "right", "size": 7, "rotation_mode": "anchor"} if crowded else {}
-    below.set_xticks(places[::every], names, **slant)
+    below.set_xticks(places[::every], names)
+    if crowded:
+        for label in below.get_xticklabels():
+            label.set(rotation=35, ha="right", size=7, rotation_mode="anchor")
     return shares, ", ranked by effect" if ranked else ""
 
 

@@ -45,7 +45,7 @@ class Analysis:
         """Each year's catch per hook, with a mean of 1."""
         totals = self.sets.groupby("year")[["swordfish", "hooks"]].sum()
         rates = totals["swordfish"] / totals["hooks"]
-        return rates / rates.mean()
+        return rates.div(rates.mean())
 
 
 def analyse(bayes: Bayes, engine: str, replicates: int, tell: Callable[[str], None]) -> Analysis:

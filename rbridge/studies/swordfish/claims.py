@@ -45,7 +45,10 @@ def _data(analysis: Analysis) -> list[Claim]:
     )
     return [
         exact("Sets", published.SETS, len(analysis.sets), 0, calibrated=True, group=_DATA),
-        *(_number(analysis, *number, _DATA, calibrated=True) for number in numbers),
+        *(
+            _number(analysis, claim, printed, statistic, unit, _DATA, calibrated=True)
+            for claim, printed, statistic, unit in numbers
+        ),
         untestable(
             "Table 3: the nominal index",
             "It differs from the standardised index by covariates that were not published.",

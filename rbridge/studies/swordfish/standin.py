@@ -38,7 +38,8 @@ def stand_in(seed: int = SEED) -> pd.DataFrame:
     sets = layout(rng)
     mean, dispersion = truth(sets)
     catch = np.zeros(len(sets), dtype=np.int64)
-    for year, rows in sets.groupby("year").indices.items():
+    for year in np.unique(sets["year"]):
+        rows = np.flatnonzero(sets["year"] == year)
         if published.TABLE_3["nominal"][year] > 0:
             catch[rows] = _counts_with_expected_total(mean[rows], dispersion, rng)
     return sets.assign(swordfish=catch)
