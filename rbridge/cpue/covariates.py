@@ -28,8 +28,7 @@ def days_from_full_moon(dates: ArrayLike) -> Floats:
     noon = parse_dates(_cells("dates", dates)) + np.timedelta64(12, "h")
     days = (noon - _NEW_MOON) / np.timedelta64(1, "D")
     before = np.floor(days / _SYNODIC_MONTH - 0.5) + 0.5
-    nearest: Floats = np.min([abs(days - _full_moon(before + n)) for n in (0, 1)], axis=0)
-    return nearest
+    return np.minimum(abs(days - _full_moon(before)), abs(days - _full_moon(before + 1)))
 
 
 def _full_moon(lunation: Floats) -> Floats:
@@ -38,7 +37,7 @@ def _full_moon(lunation: Floats) -> Floats:
     sun = np.radians(2.5534 + 29.10535670 * lunation)
     moon = np.radians(201.5643 + 385.81693528 * lunation)
     latitude = np.radians(160.7108 + 390.67050284 * lunation)
-    return (
+    return np.asarray(
         _SYNODIC_MONTH * lunation
         - 0.40614 * np.sin(moon)
         + 0.17302 * np.sin(sun)

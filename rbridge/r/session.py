@@ -16,6 +16,8 @@ from rbridge.r import remedies
 if TYPE_CHECKING:
     from rbridge.r.embedded import Interpreter
 
+_PROFILES = ("R_PROFILE", "R_PROFILE_USER")
+_LIBRARY_PATHS = ("LD_LIBRARY_PATH", "DYLD_FALLBACK_LIBRARY_PATH")
 _LOCK = threading.RLock()
 if hasattr(os, "register_at_fork"):  # a user's fork must not copy R in the middle of a call
     os.register_at_fork(
@@ -113,18 +115,22 @@ def _start() -> "Interpreter | str":
 
 @contextmanager
 def _undisturbed() -> Iterator[None]:
-    """Keep rpy2's log quiet, and R's profiles out of the Rscript calls that rpy2 starts with."""
+    """Keep rpy2's log quiet, and R's profiles out of the Rscript calls that rpy2 starts with.
+
+    rpy2 also exports R's library path. It can no longer affect this process, and would make a
+    Python started from here load the system's libpython in place of its own.
+    """
     logger = logging.getLogger("rpy2")
     level = logger.level
-    profiles = {name: os.environ.get(name) for name in ("R_PROFILE", "R_PROFILE_USER")}
+    saved = {name: os.environ.get(name) for name in (*_PROFILES, *_LIBRARY_PATHS)}
     logger.setLevel(logging.CRITICAL + 1)
-    os.environ.update(dict.fromkeys(profiles, os.devnull))
+    os.environ.update(dict.fromkeys(_PROFILES, os.devnull))
     try:
         yield
     finally:
         logger.setLevel(level)
-        for name, value in profiles.items():
+        for name, value in saved.items():
             if value is None:
-                del os.environ[name]
+                os.environ.pop(name, None)
             else:
                 os.environ[name] = value

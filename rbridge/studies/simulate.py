@@ -56,7 +56,7 @@ def simulate(
     """
     fishery = find_scenario(scenario, study, reading)
     check_choice("generator", generator, GENERATORS)
-    check_whole("seed", seed, 0)
+    check_whole("seed", seed, 0, 2**64 - 1)
     rng = np.random.default_rng(seed)
     rates, biomass = _draw_biomass(fishery, rng)
     shares = _draw_shares(fishery, rng)

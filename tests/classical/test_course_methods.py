@@ -71,7 +71,7 @@ def test_the_glm_its_index_and_its_diagnostics_are_r_s(trips, rscript, engine):
     np.testing.assert_allclose(result.index["standardized"], plain.pop("index"), 1e-9)
     for name, values in plain.items():
         np.testing.assert_allclose(result.diagnostics[name], values, 1e-8)
-    assert [ax.get_title() for ax in result.plot().axes] == [
+    assert [ax.get_title("left") for ax in result.plot().axes] == [
         *("Residuals vs fitted", "Normal Q–Q", "Scale–location", "Residuals vs leverage")
     ]
 

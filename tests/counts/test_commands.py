@@ -88,5 +88,5 @@ def test_reproducing_the_swordfish_study_gives_claims_figures_and_both_dics(tmp_
 def test_the_study_will_not_replace_other_results(tmp_path, capsys):
     (tmp_path / "report.html").write_text("mine")
     assert run(["reproduce", "swordfish", "--out", str(tmp_path)]) == 2
-    assert "other results" in capsys.readouterr().err
+    assert "would replace" in capsys.readouterr().err
     assert (tmp_path / "report.html").read_text() == "mine"

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, special, stats
+from scipy import special, stats
 
 from rbridge.cpue.counts.fit import fit_counts, posterior_fit
 from rbridge.errors import InputError
@@ -58,7 +58,8 @@ def test_the_posterior_is_that_of_the_stated_model_and_priors(family, engine):
             "fish": [0, 0, 1, 0, 5, 0, 2, 1],
         }
     )
-    bayes = Bayes(chains=2, draws=1500, warmup=200, prior_variance=1.5, prior_dispersion=(3, 2))
+    draws = 1500 if engine == "native" else 8000  # JAGS mixes slowly in the SD
+    bayes = Bayes(chains=2, draws=draws, warmup=200, prior_variance=1.5, prior_dispersion=(3, 2))
     bayes = replace(bayes, prior_random_sd=0.7)
     model = CountModel("fish", "year", family, "hooks", random=("vessel",))
     table = fit_counts(data, model, engine=engine, bayes=bayes, checks=False).summary
@@ -82,8 +83,8 @@ def test_the_samplers_change_of_variables_keeps_the_posterior(sets, reach):
     constant = np.linalg.slogdet(transport.matrix + np.diag(transport.matrix.diagonal() == 0))[1]
     expected = posterior(transport.parameters(z))[0] + np.linalg.slogdet(jacobian)[1] - constant
     assert value == pytest.approx(expected, abs=1e-4)
-    numerical = optimize.approx_fprime(z, lambda at: transport(at)[0], 1e-7)
-    np.testing.assert_allclose(gradient, numerical, atol=1e-3)
+    numerical = [(transport(z + h)[0] - transport(z - h)[0]) / 2e-5 for h in 10 * steps]
+    np.testing.assert_allclose(gradient, numerical, rtol=1e-6, atol=1e-3)
 
 
 @pytest.mark.r

@@ -33,6 +33,15 @@ def python(code, cwd, **environment):
     return done
 
 
+def test_starting_r_leaves_the_library_path_of_later_programs_alone(tmp_path):
+    code = """
+import subprocess, rbridge
+rbridge.rtweedie([1.0], engine="r")
+subprocess.run("echo $LD_LIBRARY_PATH", shell=True)
+"""
+    assert python(code, tmp_path, LD_LIBRARY_PATH=str(tmp_path)).stdout.strip() == str(tmp_path)
+
+
 ASK_FOR_R = """
 import sys, rbridge
 assert not [name for name in sys.modules if name.startswith(("rpy2", "numba"))]

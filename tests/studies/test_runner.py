@@ -240,9 +240,9 @@ def test_progress_gives_the_time_left_in_a_log_and_on_a_terminal(
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"replicates": 0}, "1 or more"),
-        ({"jobs": 0}, "1 or more"),
-        ({"audit": -1}, "0 or more"),
+        ({"replicates": 0}, "from 1"),
+        ({"jobs": 0}, "from 1"),
+        ({"audit": -1}, "from 0"),
         ({"family": "gamma"}, "tweedie, tw"),
         ({"engine": "both"}, "native, r"),
         ({"engine": "r", "audit": 3}, "Leave out --audit"),

@@ -99,8 +99,10 @@ def command(
         prior_random_sd=prior_random_sd,
     )
     check_folder(out)
+    log = read_logbook(file, **reading)
+    exports.check_years(int(log.year.min()), int(log.year.max()))
     result = standardize(
-        read_logbook(file, **reading),
+        log,
         target,
         factor=factor,
         smooth=smooth,
