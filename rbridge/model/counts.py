@@ -107,7 +107,8 @@ class Bayes:
     prior_random_sd: float = 2.5
 
     def __post_init__(self) -> None:
-        for name, least in (("seed", 0), ("draws", 50), ("warmup", 50), ("chains", 2)):
+        check_whole("--seed", self.seed, 0, 2**64 - 1)
+        for name, least in (("draws", 50), ("warmup", 50), ("chains", 2)):
             check_whole(f"--{name}", getattr(self, name), least)
         check_choice("--select", self.select, (None, "forward", "backward"))
         check_choice("--criterion", self.criterion, ("dic", "loo"))

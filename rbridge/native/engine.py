@@ -19,13 +19,14 @@ from rbridge.model.frame import ModelFrame
 from rbridge.model.spec import ModelSpec
 from rbridge.native import draws
 from rbridge.native.backend import NativeModel
-from rbridge.native.design import build_design, check_rank
+from rbridge.native.design import Design, build_design, check_rank
 from rbridge.native.distribution import read_family
 from rbridge.native.estimate import Estimate
 from rbridge.native.gam import criterion, fit_gam
 from rbridge.native.glm import fit_glm
 from rbridge.native.likelihood import Likelihood
 from rbridge.native.sample import bind
+from rbridge.native.smooths import SmoothTerm
 from rbridge.native.variables import Factor, response, unsupported
 
 _VERSIONS = {
@@ -81,6 +82,7 @@ class _Model:
         check_predictors(spec, frame.data)
         self.design = build_design(spec, frame.data)
         check_rank(self.design)
+        self.cautions = _loose_sp(self.design)
         self.weights = np.ones(len(frame.data))
         if spec.weights is not None:
             self.weights = frame.data[spec.weights].to_numpy(dtype=np.float64)
@@ -105,7 +107,7 @@ class _Model:
         smooths = [term for term in recipe.terms if term.basis is not None]
         coef, root = change @ posterior.beta, np.sqrt(posterior.scale) * change @ posterior.half
         power = family.power if family.name in ("tw", "Tweedie") else None
-        warnings = () if estimate.converged else (_NOT_CONVERGED,)
+        warnings = self.cautions + (() if estimate.converged else (_NOT_CONVERGED,))
         return Fit(
             coef=pd.Series(coef, recipe.names, copy=False),
             cov=pd.DataFrame(root @ root.T, recipe.names, recipe.names, copy=False),
@@ -155,6 +157,19 @@ class _Model:
 
 
 _NOT_CONVERGED = "The fit did not converge. Simplify the model, or try another method."
+
+
+def _loose_sp(design: Design) -> tuple[str, ...]:
+    fixed = design.penalties[design.sp > 0].any(axis=0)
+    return tuple(
+        f"The values of {term.label} are evenly spaced or symmetric. mgcv then leaves the unit of "
+        'sp to rounding, so its fit at this sp may differ. Estimate sp, or use bs="cr".'
+        for maker, term in zip(design.recipe.makers, design.recipe.terms, strict=True)
+        if isinstance(maker, SmoothTerm)
+        and maker.spline is not None
+        and maker.spline.loose_sp
+        and fixed[list(term.coefficients)].any()
+    )
 
 
 @cache

@@ -37,6 +37,8 @@ class Spline:
     """From working coefficients to mgcv's."""
     penalty: Array
     """The diagonal, with exact zeros on the null space."""
+    loose_sp: bool = False
+    """Whether a given sp may mean a little more or less smoothing in mgcv."""
 
     def __call__(self, points: Array) -> Array:
         """Give mgcv's columns at points."""
@@ -167,9 +169,9 @@ def _spline(label: str, request: _Request, points: Array) -> tuple[Spline, Array
     functions: PiecewiseCubic | Surface
     if request.basis == "tp":
         shift = points.mean(axis=1, keepdims=True, dtype=np.longdouble).astype(np.float64)
-        functions, penalty = thin_plate(_plate_knots(label, request, points, shift, k), k)
+        functions, penalty, loose_sp = thin_plate(_plate_knots(label, request, points, shift, k), k)
     else:
-        shift = np.zeros((1, 1))
+        shift, loose_sp = np.zeros((1, 1)), False
         knots = _cubic_knots(label, request, points[0], k)
         functions, penalty = cubic_spline(knots, request.basis == "cc")
     raw = functions(points - shift)
@@ -183,7 +185,7 @@ def _spline(label: str, request: _Request, points: Array) -> tuple[Spline, Array
     values, rotation = np.linalg.eigh(centred.T @ penalty @ centred)
     values[: null - 1] = 0
     mixing = (centred @ rotation).T * scale
-    return Spline(functions, shift, mixing, rotation, values), mixing @ raw
+    return Spline(functions, shift, mixing, rotation, values, loose_sp), mixing @ raw
 
 
 def _plate_knots(label: str, request: _Request, points: Array, shift: Array, k: int) -> Array:

@@ -34,8 +34,12 @@ class Surface:
         return np.vstack([np.hstack(wiggly), np.ones(points.shape[1]), points])
 
 
-def thin_plate(knots: Array, k: int) -> tuple[PiecewiseCubic | Surface, Array]:
-    """Give k basis functions on centred knots (a row per dimension), and their penalty."""
+def thin_plate(knots: Array, k: int) -> tuple[PiecewiseCubic | Surface, Array, bool]:
+    """Give k basis functions on centred knots (a row per dimension), and their penalty.
+
+    The last value says whether the knots are symmetric. The direction of a reflection, and with
+    it the unit of sp, then hangs on the sign of a zero, which in mgcv is left to rounding.
+    """
     dimension, count = knots.shape
     if dimension == 1:
         knots = np.sort(knots)
@@ -43,13 +47,17 @@ def thin_plate(knots: Array, k: int) -> tuple[PiecewiseCubic | Surface, Array]:
     else:
         values, vectors = _leading_eigenpairs(_surface_kernel(knots, knots).dot, count, k)
     polynomials = vectors @ np.vstack([np.ones(count), knots]).T
+    symmetric = bool(abs(polynomials[-1, 0]) < 1e-9 * np.linalg.norm(polynomials[:, 0]))
+    if symmetric:
+        polynomials[-1, 0] = np.copysign(1e-100, polynomials[-1, 1])
     # Reflecting from the last row up gives mgcv's columns, on which the meaning of sp depends.
     reflection = np.linalg.qr(polynomials[::-1], mode="complete").Q[::-1, ::-1]
     free = reflection[:, : k - dimension - 1]
     penalty = np.zeros((k, k))
     penalty[: free.shape[1], : free.shape[1]] = free.T @ (values[:, None] * free)
     weights = free.T @ vectors
-    return (_curve(knots[0], weights) if dimension == 1 else Surface(knots, weights)), penalty
+    functions = _curve(knots[0], weights) if dimension == 1 else Surface(knots, weights)
+    return functions, penalty, symmetric
 
 
 def _leading_eigenpairs(

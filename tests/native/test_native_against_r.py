@@ -114,3 +114,15 @@ def test_summary_residuals_and_terms_are_mgcv_s(survey, rscript, left, family):
     np.testing.assert_allclose(terms["se"], expected["terms"]["se.fit"], atol=1e-5)
     without = fit.predict(survey[:9], type="link", exclude=["s(vessel)"])
     np.testing.assert_allclose(without, expected["without"], atol=1e-5)
+
+
+def test_evenly_spaced_values_warn_at_a_fixed_sp_and_agree_at_an_estimated_one(survey):
+    def native(formula, **options):
+        return rbridge.gam(formula, survey, engine="native", **options)
+
+    with pytest.warns(rbridge.RBridgeWarning, match="leaves the unit of sp to rounding"):
+        first, *shifted = [native(f"kg ~ s(I(month + {a}), k=6)", sp=1) for a in np.arange(9) / 7]
+    for fit in shifted:
+        np.testing.assert_allclose(fit.fitted, first.fitted, rtol=1e-9)
+    assert native("kg ~ s(month, k=6) + s(x)", sp=[-1, 1]).warnings == ()
+    assert rbridge.compare_engines("kg ~ s(month, k=6)", survey, "tw").agrees
