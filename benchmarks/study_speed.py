@@ -67,9 +67,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=20)
     parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--keep", type=Path, help="a new folder in which to keep the study")
     options = parser.parse_args()
+    if options.keep and options.keep.exists():
+        parser.error("--keep must name a new folder, since a resumed study has less to do")
     with tempfile.TemporaryDirectory() as name:
-        out = Path(name) / "study"
+        out = options.keep or Path(name) / "study"
         wall, cpu, memory = run_study(out, options.replicates, options.jobs)
         how = "measured"
         if options.replicates != FULL:

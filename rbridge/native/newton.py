@@ -30,7 +30,7 @@ def minimise(point: Point, move: Move, tolerance: float = TOLERANCE) -> tuple[Po
     """Descend from a point. Give the end, and whether it is a minimum."""
     active = np.abs(point.derivatives[0]) > tolerance * point.size
     for count in range(1, _MOST_STEPS + 1):
-        step, convex, saddle = _newton_step(*point.derivatives, active)
+        step, convex, saddle = _newton_step(*point.derivatives, active, point.size)
         reached = _search_line(point, move, step, convex, early=count < 10)
         if reached is None:
             return point, _longest(point.derivatives[0]) <= 5 * TOLERANCE * point.size
@@ -46,20 +46,22 @@ def minimise(point: Point, move: Move, tolerance: float = TOLERANCE) -> tuple[Po
 
 
 def _newton_step(
-    gradient: Array, hessian: Array, active: np.typing.NDArray[np.bool_]
+    gradient: Array, hessian: Array, active: np.typing.NDArray[np.bool_], size: float
 ) -> tuple[Array, bool, bool]:
     """Give the step, whether the Hessian was safely positive, and whether it was indefinite."""
     moving = [k for k, moves in enumerate(active.tolist()) if moves]
     if len(moving) in (0, len(gradient)):
-        return _safeguarded(gradient, *lapack.dsyev(hessian)[:2])
+        return _safeguarded(gradient, size, *lapack.dsyev(hessian)[:2])
     step = np.zeros(len(gradient))
     values, vectors, _ = lapack.dsyev(hessian.take(moving, 0).take(moving, 1))
-    step[moving], convex, saddle = _safeguarded(gradient[moving], values, vectors)
+    step[moving], convex, saddle = _safeguarded(gradient[moving], size, values, vectors)
     return step, convex, saddle
 
 
 @compiled
-def _safeguarded(gradient: Array, values: Array, vectors: Array) -> tuple[Array, bool, bool]:
+def _safeguarded(
+    gradient: Array, size: float, values: Array, vectors: Array
+) -> tuple[Array, bool, bool]:
     """Step as if every eigenvalue of the Hessian were positive, and not too far."""
     least, step = max(_longest(values) * _EPSILON**0.7, 1e-300), np.zeros(len(gradient))
     for k in range(len(values)):
@@ -69,7 +71,8 @@ def _safeguarded(gradient: Array, values: Array, vectors: Array) -> tuple[Array,
     excess = max(1.0, _longest(step) / _LONGEST_NEWTON_STEP)
     for j in range(len(step)):
         step[j] /= excess
-    saddle = len(values) > 1 and -values[0] > abs(values[-1]) * np.sqrt(_EPSILON)
+    # A lone eigenvalue has no other to be measured against, so the score's size serves.
+    saddle = -values[0] > (abs(values[-1]) if len(values) > 1 else size) * np.sqrt(_EPSILON)
     return step, values[0] >= least, saddle
 
 

@@ -197,7 +197,8 @@ def lowess(x: Floats, y: Floats, grid: Floats) -> Floats:
 
 def _cooks_contours(ax: Axes, coefficients: int) -> None:
     ax.axhline(0, color=style.GREY, linestyle=":")
-    ax.set(xlim=(0, ax.get_xlim()[1]), ylim=ax.get_ylim())
+    low, high = ax.get_ylim()
+    ax.set(xlim=(0, ax.get_xlim()[1]), ylim=(low - 0.12 * (high - low), high))  # for the legend
     leverage = np.linspace(0, min(ax.get_xlim()[1], 1), 100)[1:]
     lines = []
     for distance, dashes in ((0.5, "--"), (1, "-.")):
