@@ -48,8 +48,8 @@ def thin_plate(knots: Array, k: int) -> tuple[PiecewiseCubic | Surface, Array, b
         values, vectors = _leading_eigenpairs(_surface_kernel(knots, knots).dot, count, k)
     polynomials = vectors @ np.vstack([np.ones(count), knots]).T
     symmetric = bool(abs(polynomials[-1, 0]) < 1e-9 * np.linalg.norm(polynomials[:, 0]))
-    if symmetric:
-        polynomials[-1, 0] = np.copysign(1e-100, polynomials[-1, 1])
+    if symmetric:  # the sign that R's reference BLAS gives for 12 months, and for 365 days
+        polynomials[-1, 0] = np.copysign(1e-100, -polynomials[-1, 1])
     # Reflecting from the last row up gives mgcv's columns, on which the meaning of sp depends.
     reflection = np.linalg.qr(polynomials[::-1], mode="complete").Q[::-1, ::-1]
     free = reflection[:, : k - dimension - 1]
