@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
+from pyarrow import compute
 
 from rbridge.cpue.reading.names import first_rows, quoted
 from rbridge.errors import InputError
@@ -79,7 +81,9 @@ def _spell(value: object) -> str:
 
 def matching(text: pd.Series, pattern: str) -> Mask:
     """Which cells match the pattern from end to end."""
-    return text.str.fullmatch(f"(?:{pattern})").to_numpy(dtype=bool)
+    # pandas would hand some patterns to Python's engine, which is twenty times slower.
+    found = compute.match_substring_regex(pa.array(text, pa.large_string()), f"^(?:{pattern})$")
+    return np.array(found, dtype=bool)
 
 
 def filled(text: pd.Series) -> Mask:

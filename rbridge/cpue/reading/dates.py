@@ -52,7 +52,9 @@ def parse_dates(cells: Cells, unit: Unit = "D", order: str | None = None) -> Dat
         return stamps.to_numpy().astype(f"datetime64[{unit}]")
     text = cells.text()
     known = filled(text)
-    codes, distinct = pd.factorize(text.str.replace(rf"(T|,?\s+){TIME}$", "", regex=True))
+    stamp, written = pd.factorize(text)
+    codes, distinct = pd.factorize(written.str.replace(rf"(?:T|,?\s+){TIME}$", "", regex=True))
+    codes = codes[stamp]
     tokens = [_tokens(each) for each in distinct]
     parts = {each: [_parts(date, each) for date in tokens] for each in _orders(order)}
     failed = {each: known & np.array([p is None for p in parts[each]])[codes] for each in parts}

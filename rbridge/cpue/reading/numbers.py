@@ -78,19 +78,21 @@ def _from_text(cells: Cells, context: Context) -> Floats:
     text = cells.text()
     if context.declared != ",":
         with suppress(ValueError):
+            _cast(text[:100])  # a cast that fails is slow, and most fail at once
             plain = _cast(text)
             if context.declared or _plainly_points(text, plain):
                 return plain
-    text = text.str.replace("\u2212", "-", regex=False)
+    codes, spellings = pd.factorize(text)
+    distinct = pd.Series(spellings).str.replace("\u2212", "-", regex=False)
     marks = context.declared or ".,"
-    fits = {mark: matching(text, _pattern(mark)) for mark in marks}
+    fits = {mark: matching(distinct, _pattern(mark))[codes] for mark in marks}
     possible = [mark for mark in marks if fits[mark].all()]
     if not possible:
         raise _not_numbers(cells, fits)
-    two_ways = matching(text, _TWO_WAYS)
-    if context.declared or not two_ways.any():
-        return numbers_under(text, possible[0])
-    return numbers_under(text, _settle(cells, text, two_ways, possible, context))
+    mark, two_ways = possible[0], matching(distinct, _TWO_WAYS)[codes]
+    if two_ways.any() and not context.declared:
+        mark = _settle(cells, distinct.iloc[codes], two_ways, possible, context)
+    return numbers_under(distinct, mark)[codes]
 
 
 def _plainly_points(text: pd.Series, plain: Floats) -> bool:

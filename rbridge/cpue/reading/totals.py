@@ -14,7 +14,8 @@ _WORD = (
     r"|average|mean|итого|合計|合计|总计)"
 )
 # "Total", "Anna total", "Total 2010", "Total (kg)"; not the vessel "Total Recall".
-_LABEL = rf"(?i:(?:.*\s)?{_WORD}(?::|\s\(.*|\s\d.*|\s(?:catch|g[eé]n[eé]ral|geral|for .*))?)"
+_AFTER = r"\(.*|\d.*|catch|g[eé]n[eé]ral|geral|for .*"
+_LABEL = f"(?i:(?:.*[ \t\u00a0])?{_WORD}(?::|[ \t\u00a0](?:{_AFTER}))?)"
 _FIGURE = re.compile(r"\d[\d\s.,/:T-]*")
 _SAMPLE = 200
 _LAST = 10
