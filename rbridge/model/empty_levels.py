@@ -26,6 +26,8 @@ def empty_levels(fit: Fit) -> list[str]:
             )
         ):
             continue
+        if len(columns) == 1 and np.bincount(pd.factorize(columns[0])[0], fit.y != 0).all():
+            continue  # the usual case, at a tenth of the cost of grouping
         caught = pd.Series(fit.y != 0).groupby(columns, observed=True).any()
         if not caught.all():
             levels = [_label(level) for level in caught.index[~caught.to_numpy()]]
