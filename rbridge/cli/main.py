@@ -1,5 +1,6 @@
 """The `rbridge` program: finds the commands, and turns errors into messages and exit codes."""
 
+import io
 import pkgutil
 import sys
 import warnings
@@ -39,6 +40,8 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     """Run the command on the process's command line."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the console's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     sys.exit(run(sys.argv[1:]))
 
 

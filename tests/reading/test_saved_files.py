@@ -3,6 +3,9 @@
 import bz2
 import gzip
 import lzma
+import os
+import subprocess
+import sys
 import zipfile
 
 import openpyxl
@@ -150,3 +153,17 @@ def test_a_date_in_place_of_the_year(sample, saved, spelling):
 def test_a_season_is_named_by_its_first_year(saved):
     path = saved("season,cod\n1999/00,4\n2000/01,5\n")
     assert rbridge.read_logbook(path, catch="cod", year="season").year.tolist() == [1999, 2000]
+
+
+def test_a_last_full_stop_or_full_width_characters_make_no_new_species(saved):
+    text = "trip,year,name,kg\n1,2001,Caranx sp.,4\n2,2001,Caranx sp,５．５\n3,2002,Ｃaranx sp.,6\n"
+    log = rbridge.read_logbook(saved(text), trip="trip", species_column="name", catch="kg")
+    assert log.catch.to_numpy().tolist() == [[4], [5.5], [6]]
+
+
+def test_a_name_that_the_console_cannot_show_is_no_crash(saved):
+    path = saved("year,Mérou\n2001,4\n2002,5\n")
+    program = [sys.executable, "-c", "from rbridge.cli.main import main; main()"]
+    environment = {**os.environ, "PYTHONIOENCODING": "ascii"}
+    command = [*program, "nominal-cpue", path, "--catch", "Mérou"]
+    assert b"M\\xe9rou,2001" in subprocess.check_output(command, env=environment)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rbridge.cpue.reading.cells import Cells
-from rbridge.cpue.reading.names import listing, tidy
+from rbridge.cpue.reading.names import listing, plain, tidy
 from rbridge.cpue.reading.remarks import Remarks
 
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?")
@@ -17,7 +17,7 @@ _WHOLE = re.compile(r"0*(\d+?)(?:[.,]00?)?")
 def level_key(label: str) -> str:
     """The form in which "Anna" and "ANNA", or 03, 3 and 3.0, are one level."""
     whole = _WHOLE.fullmatch(label)
-    return whole[1] if whole else tidy(label).casefold()
+    return whole[1] if whole else plain(label)
 
 
 def parse_labels(

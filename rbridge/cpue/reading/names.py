@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from rbridge.errors import InputError
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
+# The full-width forms of ASCII that East Asian keyboards type.
+NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 
 def tidy(name: str) -> str:
@@ -18,9 +20,14 @@ def tidy(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).translate(_INVISIBLE).split())
 
 
+def plain(name: str) -> str:
+    """The form in which names that differ only in case, width or a last full stop are equal."""
+    return tidy(name).translate(NARROW).casefold().replace("\u2019", "'").removesuffix(".")
+
+
 def fold(name: str) -> str:
-    """The form in which names that differ only in case or spaces are equal."""
-    return re.sub(r"[ _]", "", tidy(name).casefold().replace("\u2019", "'"))
+    """The plain form, without spaces."""
+    return re.sub(r"[ _]", "", plain(name))
 
 
 def matches(name: str, names: Iterable[str]) -> list[str]:

@@ -15,6 +15,7 @@ import pandas as pd
 import pyarrow as pa
 
 from rbridge.cpue.reading.cells import Cells, Floats, Mask, filled, matching
+from rbridge.cpue.reading.names import NARROW
 from rbridge.cpue.reading.remarks import Remarks
 
 _SPACES = "[ '\u00a0\u202f\u2009\u2019]"
@@ -84,6 +85,8 @@ def _from_text(cells: Cells, context: Context) -> Floats:
                 return plain
     codes, spellings = pd.factorize(text)
     distinct = pd.Series(spellings).str.replace("\u2212", "-", regex=False)
+    if not distinct.str.isascii().all():
+        distinct = distinct.str.translate(NARROW)
     marks = context.declared or ".,"
     fits = {mark: matching(distinct, _pattern(mark))[codes] for mark in marks}
     possible = [mark for mark in marks if fits[mark].all()]
