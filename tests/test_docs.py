@@ -3,8 +3,10 @@
 It runs each ```python block, and each line that starts with `rbridge ` in a ```console block.
 """
 
+import doctest
 import re
 import shlex
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -54,6 +56,20 @@ def test_a_broken_example_is_noticed(language, code, tmp_path):
     page.write_text(f"Text.\n\n```{language}\n{code}\n```\n")
     with pytest.raises(AssertionError):
         run_examples(page)
+
+
+@pytest.mark.filterwarnings("ignore::rbridge.RBridgeWarning")
+@pytest.mark.parametrize(
+    "module",
+    [
+        ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        for path in sorted((ROOT / "rbridge").rglob("*.py"))
+        if b">>> " in path.read_bytes()
+    ],
+)
+def test_the_examples_in_docstrings_hold(module):
+    outcome = doctest.testmod(import_module(module))
+    assert outcome.attempted and not outcome.failed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
