@@ -160,7 +160,7 @@ _NOT_CONVERGED = "The fit did not converge. Simplify the model, or try another m
 
 
 def _loose_sp(design: Design) -> tuple[str, ...]:
-    fixed = design.penalties[design.sp > 0].any(axis=0)
+    fixed = design.penalties[design.sp > 0]
     return tuple(
         f"The values of {term.label} are evenly spaced or symmetric. mgcv then leaves the unit of "
         'sp to rounding, so its fit at this sp may differ. Estimate sp, or use bs="cr".'
@@ -168,7 +168,7 @@ def _loose_sp(design: Design) -> tuple[str, ...]:
         if isinstance(maker, SmoothTerm)
         and maker.spline is not None
         and maker.spline.loose_sp
-        and fixed[list(term.coefficients)].any()
+        and fixed[:, list(term.coefficients)].any()
     )
 
 
