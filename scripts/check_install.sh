@@ -22,7 +22,7 @@ install() { env/bin/pip install -q --no-compile -c "$checkout/constraints.txt" "
 standardize() {
     env/bin/rbridge standardize trips.csv --species "$species" --target "${species%%,*}" "$@" >index.txt
 }
-made_by_r() { env/bin/python -c "import json; exit('mgcv' not in json.load(open('$1/manifest.json'))['versions'])"; }
+made_by_r() { env/bin/python -c "import json; exit(not json.load(open('$1/manifest.json'))['versions']['mgcv'])"; }
 
 install rbridge
 (
@@ -30,7 +30,7 @@ install rbridge
     PATH="$work/env/bin"
     unset R_HOME
     ! env/bin/python -c "import rpy2" 2>/dev/null || fail "the base package brought in rpy2"
-    env/bin/rbridge simulate H2.S4.E2 --seed 1 --out trips.csv
+    env/bin/rbridge simulate H2.S4.E2 --seed 1 --out trips.csv >truth.txt
     IFS=, read -r _ species <trips.csv
     standardize --out native
     ! standardize --out refused --engine r 2>refusal.txt || fail "--engine r ran without R"
