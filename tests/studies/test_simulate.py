@@ -102,7 +102,7 @@ def test_published_habitats_are_dealt_anew_but_a_users_stay_in_place():
         ({"effort_shares": 1}, "one entry per habitat"),
         ({"catchability": {"cod": [1, 1]}}, "two or more species"),
         ({"catchability": {"cod": [1], "ling": [1, 1]}}, "catchability of cod.*list of 2"),
-        ({"catchability": {"cod": [1, -1], "ling": [1, 1]}}, "from 0"),
+        ({"catchability": {"cod": [1, -1], "ling": [1, 1]}}, "0 or more"),
         ({"catchability": {"cod": [1, "a"], "ling": [1, 1]}}, "catchability of cod"),
         ({"catchability": {"Year": [1, 1], "ling": [1, 1]}}, "cannot be called"),
         ({"biomass": {"cod": 1, "lign": 2}}, "exactly these species: cod, ling"),
