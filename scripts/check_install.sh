@@ -14,7 +14,7 @@ if [ "$1" = wheel ]; then
     "$python" -m build --outdir "$work/dist" . >"$work/build.log" 2>&1 || fail "$(cat "$work/build.log")"
     source="file://$(echo "$work"/dist/*.whl)"
 else
-    source="git+file://$checkout"
+    source="git+file://localhost$checkout" # older pip refuses an address without a host
 fi
 cd "$work"
 "$python" -m venv env

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from rbridge.cpue.counts.convergence import mixed
 from rbridge.cpue.diagnostics.effects import effects_by_record
 from rbridge.cpue.index import scaled
 from rbridge.cpue.records import take
@@ -125,7 +126,7 @@ class Alternatives:
         except RBridgeError as error:
             self.notes.append(f"The model {what} could not be fitted and is not shown. {error}")
             return None
-        if not one.converged:
+        if not _settled(one):
             self.notes.append(f"The model {what} may not have converged: read its line with care.")
         return one
 
@@ -139,6 +140,12 @@ class Alternatives:
         rows = [(name, *_criteria(one)) for name, one in fitted.items()]
         table = pd.DataFrame(rows, columns=["model", "records", "AIC", "BIC"])
         return Refits(indices, table, len(self._sample.design.data))
+
+
+def _settled(one: SpeciesResult) -> bool:
+    """A comparison's chains are short by design. To place a line, they need only have mixed."""
+    draws = None if one.counts is None else one.counts._sample
+    return one.converged if draws is None else mixed(draws)
 
 
 def name_pcs(count: int) -> str:

@@ -40,7 +40,7 @@ def smooths(effects: Sequence[Effect]) -> Figure:
 def cdi(effect: Effect) -> Figure:
     """Coefficients above, the spread of records below, and the annual influence beside it."""
     figure = style.StyledFigure(figsize=(style.PANEL[0], 4.4))
-    left, width, bottom, height = 0.145, 0.62, 0.17, 0.51
+    left, width, bottom, height = 0.165, 0.6, 0.17, 0.51
     above = figure.add_axes((left, bottom + height + 0.03, width, 0.26))
     below = figure.add_axes((left, bottom, width, height))
     beside = figure.add_axes((left + width + 0.03, bottom, 0.175, height))
@@ -100,7 +100,7 @@ def _draw_levels(above: Axes, below: Axes, effect: Effect) -> tuple[pd.DataFrame
     above.vlines(places, y - margin, y + margin, color=style.SKY, linewidth=2)
     above.plot(places, y, "o", color=style.BLUE)
     every = math.ceil(count / _MOST_TICKS)
-    names = [style.shorten(level, 9) for level in curve.index[::every]]
+    names = [style.shorten(level, 14) for level in curve.index[::every]]
     crowded = len(names) * max(map(len, names)) > _LETTERS_ACROSS
     below.set_xticks(places[::every], names)
     if crowded:
