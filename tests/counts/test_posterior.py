@@ -222,3 +222,13 @@ def test_selection_keeps_the_real_effect_and_drops_noise(sets, direction, criter
 def test_bad_settings_name_their_option(settings):
     with pytest.raises(InputError, match=f"--{next(iter(settings)).replace('_', '-')}"):
         Bayes(**settings)
+
+
+def test_zero_inflation_leaves_no_funnel_where_a_random_effect_is_nearly_nil(swordfish):
+    model = CountModel("swordfish", "year", "zinb", "hooks", random=("vessel",))
+    design = count_design(swordfish, model, keep_empty_years=True)
+    with np.errstate(all="ignore"):
+        transport = Transport(Posterior(design, Bayes()))
+    z = np.zeros(design.size)
+    z[[design.n_count, -1]] = 1, -3.5  # many excess zeros, and a tiny SD
+    assert np.abs(transport(z)[1]).max() < 10

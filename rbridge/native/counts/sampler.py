@@ -15,7 +15,7 @@ from rbridge.native.counts.posterior import Posterior
 from rbridge.native.counts.transport import Transport
 
 # A run that diverges is made again with shorter steps, as Stan's manual advises.
-_ACCEPTANCE = (0.8, 0.95, 0.99)
+_ACCEPTANCE = (0.8, 0.95)
 
 
 def sample(design: CountDesign, bayes: Bayes) -> Draws:

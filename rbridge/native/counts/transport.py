@@ -54,12 +54,13 @@ class Transport:
         mode = _mode(posterior, joint)
         information = posterior.information(mode)
         paths: list[tuple[int, int, Floats]] = []
+        # Levels must shrink with their SD, so nothing else may move them.
+        for levels, _ in design.random:
+            joint[levels] = False
         if design.inflated:
             joint[design.n_count] = False
             ridge = _ridge(posterior, mode, design.n_count, joint)
             paths += [(design.n_count, at, path) for at, path in enumerate(ridge.T)]
-        for levels, _ in design.random:
-            joint[levels] = False
         skewed = joint & (information.diagonal() < _SKEWED_SD**-2)
         paths += [(at, at, _slice(posterior, mode, at)) for at in np.flatnonzero(skewed).tolist()]
         self.matrix = _root(information, joint, joint & ~skewed)

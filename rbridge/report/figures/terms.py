@@ -40,7 +40,7 @@ def smooths(effects: Sequence[Effect]) -> Figure:
 def cdi(effect: Effect) -> Figure:
     """Coefficients above, the spread of records below, and the annual influence beside it."""
     figure = style.StyledFigure(figsize=(style.PANEL[0], 4.4))
-    left, width, bottom, height = 0.165, 0.6, 0.17, 0.51
+    left, width, bottom, height = 0.165, 0.6, 0.2, 0.48
     above = figure.add_axes((left, bottom + height + 0.03, width, 0.26))
     below = figure.add_axes((left, bottom, width, height))
     beside = figure.add_axes((left + width + 0.03, bottom, 0.175, height))
