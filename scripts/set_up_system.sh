@@ -43,7 +43,7 @@ if has_command apt-get; then
     fi
     remedy="apt-get update && $install    (as root)"
 else
-    in_r="Rscript -e 'install.packages(c(\"$(echo "$r_packages" | sed 's/ /", "/g')\"), repos = \"https://cloud.r-project.org\")'"
+    in_r="Rscript -e 'chooseCRANmirror(ind = 1); install.packages(c(\"$(echo "$r_packages" | sed 's/ /", "/g')\"))'"
     if has_command dnf; then
         remedy="sudo dnf install R python3-devel libffi-devel libtirpc-devel && $in_r"
     elif has_command brew; then

@@ -28,7 +28,7 @@ record <- function(package) {
 lock <- list(
   R = list(
     Version = as.character(getRversion()),
-    Repositories = list(list(Name = "CRAN", URL = "https://cloud.r-project.org"))
+    Repositories = list() # renv then uses the user's own mirror
   ),
   Packages = sapply(packages, record, simplify = FALSE)
 )

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rbridge.errors import InputError
 from rbridge.model.fit import Array, Prediction, PredictionType, ResidualType
 from rbridge.native.basis_check import basis_check
 from rbridge.native.design import Recipe
@@ -50,9 +49,7 @@ class NativeModel:
                 np.vstack([*map(as_array, constant + blocks)]).T, None, tuple(recipe.names)
             )
         if kind == "terms":
-            shown = [
-                (t, b) for t, b in zip(recipe.terms, blocks, strict=True) if t.label not in exclude
-            ]
+            shown = list(zip(recipe.terms, blocks, strict=True))
             parts = [self._combine([block], list(t.coefficients), rows, se) for t, block in shown]
             values, errors = np.array(parts).reshape(len(shown), 2, rows).transpose(1, 2, 0)
             return Prediction(values, errors if se else None, tuple(t.label for t, _ in shown))
@@ -74,8 +71,6 @@ class NativeModel:
             _, slope, bend = inverse_link(family.link, LINKS[family.link](self.mu), 2)
             variance, rise = family.variance(self.mu, 1)
             return miss / (slope + self.newton * miss * (slope * rise / variance - bend / slope))
-        if kind != "response":
-            raise InputError(f"type must be deviance, pearson, working or response, not {kind!r}.")
         return miss
 
     def smooth_tests(self) -> pd.DataFrame:

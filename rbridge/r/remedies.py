@@ -73,5 +73,5 @@ def install_r() -> str:
 def install_package(package: str) -> str:
     if shutil.which("apt-get"):
         return f"sudo apt-get install r-cran-{package.lower()}"
-    command = f"Rscript -e \"install.packages('{package}')\""
+    command = f"Rscript -e \"chooseCRANmirror(ind = 1); install.packages('{package}')\""
     return f"install JAGS, then {command}" if package == "rjags" else command

@@ -78,6 +78,8 @@ def test_terms_the_design_and_the_offset_add_up_to_a_prediction(survey, engine, 
     np.testing.assert_allclose(terms.sum(axis=1) + fit.coef.iloc[0] + offset, link)
     for term in ("gear", x):
         np.testing.assert_allclose(fit.predict(type="link", exclude=[term]), link - terms[term])
+        without = fit.predict(survey, type="terms", exclude=[term])
+        pd.testing.assert_frame_equal(without, terms.assign(**{term: 0.0}))
     np.testing.assert_allclose(fit.predict(survey.assign(hooks=2 * survey.hooks)), 2 * fit.fitted)
     with pytest.raises(rbridge.InputError, match="no column 'hooks'"):
         fit.predict(survey.drop(columns="hooks"))

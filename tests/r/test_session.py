@@ -46,7 +46,6 @@ ASK_FOR_R = """
 import sys, rbridge
 assert not [name for name in sys.modules if name.startswith(("rpy2", "numba"))]
 from rbridge.cli.main import run
-from rbridge.cpue.parallel import run_each
 from rbridge.engines import resolve_engine
 assert resolve_engine("auto") == "native"
 assert run(["doctor"]) == 1
