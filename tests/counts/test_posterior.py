@@ -84,7 +84,7 @@ def test_the_samplers_change_of_variables_keeps_the_posterior(sets, reach):
     expected = posterior(transport.parameters(z))[0] + np.linalg.slogdet(jacobian)[1] - constant
     assert value == pytest.approx(expected, abs=1e-4)
     numerical = [(transport(z + h)[0] - transport(z - h)[0]) / 2e-5 for h in 10 * steps]
-    np.testing.assert_allclose(gradient, numerical, rtol=1e-6, atol=1e-3)
+    np.testing.assert_allclose(gradient, numerical, atol=1e-3)
 
 
 @pytest.mark.r
