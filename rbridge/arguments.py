@@ -5,7 +5,7 @@ from numbers import Integral
 
 from rbridge.errors import InputError
 
-_LARGEST_IN_R = 2**31 - 1
+LARGEST_IN_R = 2**31 - 1
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
@@ -15,14 +15,14 @@ def check_choice(name: str, value: object, choices: Collection[object]) -> None:
         raise InputError(f"{name} cannot be {value!r}. Choose from {shown}.")
 
 
-def is_whole(value: object, least: int, most: int = _LARGEST_IN_R) -> bool:
+def is_whole(value: object, least: int, most: int = LARGEST_IN_R) -> bool:
     """Whether a value is an integer within the range, and not a boolean."""
     if not isinstance(value, Integral) or isinstance(value, bool):
         return False
     return least <= int(value) <= most
 
 
-def check_whole(name: str, value: object, least: int, most: int = _LARGEST_IN_R) -> None:
+def check_whole(name: str, value: object, least: int, most: int = LARGEST_IN_R) -> None:
     """Refuse anything but such an integer."""
     if not is_whole(value, least, most):
         raise InputError(f"{name} must be a whole number from {least} to {most}, not {value!r}.")

@@ -6,7 +6,8 @@ from numbers import Real
 
 import pandas as pd
 
-from rbridge.arguments import is_whole
+from rbridge.arguments import check_choice, is_whole
+from rbridge.cpue.logbook import Logbook
 from rbridge.cpue.records import name_years
 from rbridge.cpue.result import SpeciesResult
 from rbridge.errors import InputError
@@ -28,8 +29,7 @@ class ExportOptions:
 
     def __post_init__(self) -> None:
         for name in self.formats:
-            if name not in FORMATS:
-                raise InputError(f"--export cannot be {name!r}. Choose from {', '.join(FORMATS)}.")
+            check_choice("--export", name, FORMATS)
         if not is_whole(self.fleet, 1):
             raise InputError(f"--export-fleet must be a whole number from 1, not {self.fleet!r}.")
         if not (isinstance(self.month, Real) and 1 <= self.month < 13):
@@ -54,9 +54,9 @@ class ExportOptions:
             )
         return range(int(found[1]), int(found[2]) + 1)
 
-    def check_years(self, first: int, last: int) -> None:
+    def check_years(self, log: Logbook) -> None:
         """Refuse a year range that misses the logbook altogether."""
-        years = self.year_range
+        years, first, last = self.year_range, int(log.year.min()), int(log.year.max())
         if years is not None and (years[-1] < first or years[0] > last):
             raise InputError(
                 f"--export-years {years[0]}-{years[-1]} has none of the logbook's years, {first} "

@@ -49,10 +49,12 @@ class NativeModel:
                 np.vstack([*map(as_array, constant + blocks)]).T, None, tuple(recipe.names)
             )
         if kind == "terms":
-            shown = list(zip(recipe.terms, blocks, strict=True))
-            parts = [self._combine([block], list(t.coefficients), rows, se) for t, block in shown]
-            values, errors = np.array(parts).reshape(len(shown), 2, rows).transpose(1, 2, 0)
-            return Prediction(values, errors if se else None, tuple(t.label for t, _ in shown))
+            parts = [
+                self._combine([block], list(term.coefficients), rows, se)
+                for term, block in zip(recipe.terms, blocks, strict=True)
+            ]
+            values, errors = np.array(parts).reshape(len(parts), 2, rows).transpose(1, 2, 0)
+            return Prediction(values, errors if se else None, tuple(t.label for t in recipe.terms))
         eta, error = self._combine(constant + blocks, list(range(len(self.coef))), rows, se)
         eta += recipe.offset(data)
         if kind == "response":

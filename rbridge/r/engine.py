@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rbridge.arguments import LARGEST_IN_R
 from rbridge.errors import FitError, InputError, RBridgeError
 from rbridge.model.checks import check_predictors, check_response
 from rbridge.model.fit import Array, Fit
@@ -14,8 +15,6 @@ from rbridge.model.spec import ModelSpec
 from rbridge.r import session
 from rbridge.r.request import Aliases, model_request
 from rbridge.r.result import as_fit
-
-_LARGEST_SEED = 2**31 - 1
 
 
 def fit(spec: ModelSpec, frame: ModelFrame) -> Fit:
@@ -59,9 +58,9 @@ def fit_responses(
 def rtweedie(mu: Array, p: float, phi: float, seed: int | None) -> Array:
     """``set.seed(seed); rTweedie(mu, p, phi)``. R's own random stream is left as it was."""
     if seed is None:
-        seed = secrets.randbelow(_LARGEST_SEED)
-    if abs(seed) > _LARGEST_SEED or seed != int(seed):
-        raise InputError(f"R takes whole seeds up to {_LARGEST_SEED}, not {seed}. Choose another.")
+        seed = secrets.randbelow(LARGEST_IN_R)
+    if abs(seed) > LARGEST_IN_R or seed != int(seed):
+        raise InputError(f"R takes whole seeds up to {LARGEST_IN_R}, not {seed}. Choose another.")
     if not len(mu):
         return np.zeros(0)
     reply = session.call("fit", "draw_tweedie", mu=mu, p=float(p), phi=float(phi), seed=int(seed))

@@ -84,7 +84,7 @@ def write_run(
     jobs: int | None = None,
 ) -> tuple[str, ...]:
     """Write the folder, and return the warnings that the result itself does not have."""
-    exports.check_years(int(result.logbook.year.min()), int(result.logbook.year.max()))
+    exports.check_years(result.logbook)
     stems = file_stems(result.logbook.species)
     dropped = records.dropped_records(result)
     folder = RunFolder(out, _manifest(result, exports, command, stems))

@@ -100,7 +100,7 @@ def command(
     )
     check_folder(out)
     log = read_logbook(file, **reading)
-    exports.check_years(int(log.year.min()), int(log.year.max()))
+    exports.check_years(log)
     result = standardize(
         log,
         target,
