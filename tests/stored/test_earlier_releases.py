@@ -1,7 +1,11 @@
 """What an earlier release stored still opens. Never write these files again: add a folder."""
 
+import gzip
+import json
 import pickle
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +15,7 @@ import pytest
 import rbridge
 
 FORMAT_1 = Path(__file__).with_name("format-1")
+EXPECTED = json.loads((FORMAT_1 / "expected.json").read_text())
 
 
 @pytest.fixture(scope="module")
@@ -40,3 +45,55 @@ def test_a_study_is_extended_without_losing_a_replicate(tmp_path):
     assert {path: path.stat().st_mtime_ns for path in before} == before
     stored = pd.read_parquet(FORMAT_1 / "study/fits.parquet")
     pd.testing.assert_frame_equal(fits[fits["replicate"] < 3], stored)
+
+
+def sample(name):
+    return pickle.loads(gzip.decompress((FORMAT_1 / f"{name}.pickle.gz").read_bytes()))
+
+
+@pytest.mark.parametrize("engine", ["native", pytest.param("r", marks=pytest.mark.r)])
+def test_pickled_models_predict_and_test_as_they_did(engine):
+    new = pd.read_csv(FORMAT_1 / "new.csv")
+    fits = sample(f"models-{engine}")
+    for name, expected in EXPECTED[engine].items():
+        fit = fits[name]
+        found = {
+            **fit.predict(new, se=True),
+            "residuals": fit.residuals()[:5],
+            "p_value": fit.summary().smooths["p_value"],
+        }
+        for quantity, values in expected.items():
+            np.testing.assert_allclose(found[quantity], values, rtol=1e-10, err_msg=name)
+
+
+@pytest.mark.r
+@pytest.mark.filterwarnings("ignore::rbridge.RBridgeWarning")
+@pytest.mark.parametrize("name", EXPECTED["index"])
+def test_a_pickled_standardisation_keeps_its_index_and_its_logbook(name):
+    result = sample("standardizations")[name]
+    np.testing.assert_array_equal(result.index["index"], EXPECTED["index"][name])
+    assert result.logbook.covariate("boat").nunique() == 6
+    assert "The index" in result._repr_html_()
+    if result.options.bayes is None:
+        assert len(rbridge.diagnose(result, next(iter(result.species))).checklist)
+
+
+def test_a_pickled_count_fit_keeps_its_index():
+    np.testing.assert_array_equal(sample("count-fit").index["index"], EXPECTED["index"]["zinb"])
+
+
+def test_every_released_name_argument_and_option_is_still_there():
+    described = subprocess.check_output([sys.executable, FORMAT_1.with_name("interface.py")])
+    today = json.loads(described)
+    for name, released in json.loads((FORMAT_1 / "interface.json").read_text()).items():
+        assert name in today
+        if name.startswith("rbridge "):
+            required, default = today[name]
+            assert required <= released[0], name
+            assert released[0] or default == released[1], name
+        elif released is not None:
+            positional = [each for each in released if each[1] != "KEYWORD_ONLY"]
+            assert today[name][: len(positional)] == positional, name
+            assert [each for each in released if each not in today[name]] == [], name
+            added = [each for each in today[name] if each not in released]
+            assert all(default is not None or "VAR" in kind for _, kind, default in added), name
