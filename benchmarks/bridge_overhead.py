@@ -16,8 +16,8 @@ from pathlib import Path
 import pandas as pd
 
 import rbridge
-from rbridge.cpue.pca import catch_pca
 from rbridge.r.session import call
+from rbridge.targeting.pca import catch_pca
 
 FORMULA = "y ~ factor(year) + s(PC1, k=6) + s(PC2, k=6) + s(PC3, k=6)"
 SCRIPT = str(Path(__file__).resolve().with_suffix(""))

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from rbridge.cpue.counts.fit import fit_counts
-from rbridge.model.counts import Bayes, CountModel
+from rbridge.counts.fit import fit_counts
+from rbridge.counts.model import Bayes, CountModel
 from rbridge.studies.swordfish import published, standin
 
 Simulated = tuple[pd.DataFrame, np.ndarray]

@@ -10,12 +10,12 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from rbridge.counts.data import count_design
+from rbridge.counts.design import CountDesign
+from rbridge.counts.diagnostics import statistic
+from rbridge.counts.estimates import Draws
+from rbridge.counts.model import Bayes, CountModel
 from rbridge.fidelity.counts import compare_posteriors, sample
-from rbridge.model.count_data import count_design
-from rbridge.model.count_design import CountDesign
-from rbridge.model.count_diagnostics import statistic
-from rbridge.model.count_results import Draws
-from rbridge.model.counts import Bayes, CountModel
 from rbridge.r import session
 from rbridge.studies.swordfish.standin import stand_in
 

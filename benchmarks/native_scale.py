@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import rbridge
-from rbridge.native.smooths import forget_bases
+from rbridge.native.smooths.term import forget_bases
 
 FORMULA = "kg ~ factor(year) + s(vessel, bs='re') + s(depth) + s(latitude) + s(temperature)"
 

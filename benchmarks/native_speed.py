@@ -18,7 +18,7 @@ import pandas as pd
 from bridge_overhead import FORMULA, benchmark_data
 
 import rbridge
-from rbridge.native.smooths import forget_bases
+from rbridge.native.smooths.term import forget_bases
 
 ONE_THREAD = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 MODELS = {"tw()": "REML", "Tweedie(1.3)": "GCV.Cp"}

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from rbridge.core.errors import RBridgeError
 from rbridge.engines import fit_spec
-from rbridge.errors import RBridgeError
 from rbridge.fidelity.compare import compare_fits, year_effects
-from rbridge.fidelity.quantity import compare
+from rbridge.model.quantity import compare
 from rbridge.model.spec import model_spec
 
 FAMILIES = ("gaussian", "poisson", "binomial", "Gamma(link=log)", "Tweedie", "tw", "nb")

@@ -18,12 +18,12 @@ from pathlib import Path
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from rbridge import storage
+from rbridge.core import storage
 from rbridge.r import session
-from rbridge.studies import audit
-from rbridge.studies.design import FAMILIES, PUBLISHED_REPLICATES, Design
-from rbridge.studies.readings import NAMES, find_scenario
-from rbridge.studies.replicate import Row, Sample
+from rbridge.studies.fishery.readings import NAMES, find_scenario
+from rbridge.studies.runner import audit
+from rbridge.studies.runner.design import FAMILIES, PUBLISHED_REPLICATES, Design
+from rbridge.studies.runner.replicate import Row, Sample
 
 
 def cases(family: str, size: int) -> list[audit.Case]:

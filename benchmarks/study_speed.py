@@ -19,10 +19,10 @@ from pathlib import Path
 
 import psutil
 
-from rbridge.studies import audit
-from rbridge.studies.design import PUBLISHED_REPLICATES, Design
-from rbridge.studies.readings import NAMES, find_scenario
-from rbridge.studies.replicate import Sample
+from rbridge.studies.fishery.readings import NAMES, find_scenario
+from rbridge.studies.runner import audit
+from rbridge.studies.runner.design import PUBLISHED_REPLICATES, Design
+from rbridge.studies.runner.replicate import Sample
 
 FULL = PUBLISHED_REPLICATES["dpc"]
 

@@ -6,7 +6,7 @@ The names in ``__all__`` and in ``rbridge.plots`` are public. Every other module
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from rbridge.errors import (
+from rbridge.core.errors import (
     EngineError,
     FitError,
     InputError,
@@ -14,28 +14,27 @@ from rbridge.errors import (
     RBridgeWarning,
     UnsupportedError,
 )
+from rbridge.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from rbridge.cpue.classical import cpue_glm, nominal_cpue
-    from rbridge.cpue.covariates import grid_cell, moon_phase, start_time_bin
-    from rbridge.cpue.depletion import depletion
-    from rbridge.cpue.diagnostics.species import diagnose
-    from rbridge.cpue.fishing_power import fishing_power
-    from rbridge.cpue.logbook import Logbook
-    from rbridge.cpue.reading.read import read_logbook
-    from rbridge.cpue.result import Standardization
-    from rbridge.cpue.standardize import standardize
+    from rbridge.classical.depletion import depletion
+    from rbridge.classical.fishing_power import fishing_power
+    from rbridge.classical.nominal import cpue_glm, nominal_cpue
+    from rbridge.counts.model import Bayes
     from rbridge.engines import bam, gam, glm, rtweedie
     from rbridge.fidelity.compare import compare_engines
-    from rbridge.model.counts import Bayes
+    from rbridge.index.diagnostics.species import diagnose
+    from rbridge.index.result import Standardization
+    from rbridge.index.standardize import standardize
+    from rbridge.logbook.covariates import grid_cell, moon_phase, start_time_bin
+    from rbridge.logbook.logbook import Logbook
+    from rbridge.logbook.reading.read import read_logbook
     from rbridge.model.family import Family
     from rbridge.model.fit import Fit
     from rbridge.report.standardize import write_report
-    from rbridge.studies.run import run_study
-    from rbridge.studies.scenario import Scenario
-    from rbridge.studies.simulate import simulate
-
-__version__ = "0.1.0"
+    from rbridge.studies.fishery.scenario import Scenario
+    from rbridge.studies.fishery.simulate import simulate
+    from rbridge.studies.runner.run import run_study
 
 __all__ = [
     "Bayes",
@@ -72,24 +71,24 @@ __all__ = [
 
 # Loaded on first use, so that `import rbridge` starts no R and compiles nothing.
 _HOMES = {
-    "cpue.classical": ("cpue_glm", "nominal_cpue"),
-    "cpue.covariates": ("grid_cell", "moon_phase", "start_time_bin"),
-    "cpue.depletion": ("depletion",),
-    "cpue.diagnostics.species": ("diagnose",),
-    "cpue.fishing_power": ("fishing_power",),
-    "cpue.logbook": ("Logbook",),
-    "cpue.reading.read": ("read_logbook",),
-    "cpue.result": ("Standardization",),
-    "cpue.standardize": ("standardize",),
+    "classical.nominal": ("cpue_glm", "nominal_cpue"),
+    "logbook.covariates": ("grid_cell", "moon_phase", "start_time_bin"),
+    "classical.depletion": ("depletion",),
+    "index.diagnostics.species": ("diagnose",),
+    "classical.fishing_power": ("fishing_power",),
+    "logbook.logbook": ("Logbook",),
+    "logbook.reading.read": ("read_logbook",),
+    "index.result": ("Standardization",),
+    "index.standardize": ("standardize",),
     "engines": ("bam", "gam", "glm", "rtweedie"),
     "fidelity.compare": ("compare_engines",),
-    "model.counts": ("Bayes",),
+    "counts.model": ("Bayes",),
     "model.family": ("Family",),
     "model.fit": ("Fit",),
     "report.standardize": ("write_report",),
-    "studies.run": ("run_study",),
-    "studies.scenario": ("Scenario",),
-    "studies.simulate": ("simulate",),
+    "studies.runner.run": ("run_study",),
+    "studies.fishery.scenario": ("Scenario",),
+    "studies.fishery.simulate": ("simulate",),
 }
 
 

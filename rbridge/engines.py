@@ -9,11 +9,11 @@ from typing import Protocol, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbridge.errors import InputError, RBridgeError, RBridgeWarning
+from rbridge.core.errors import InputError, RBridgeError, RBridgeWarning
 from rbridge.model.empty_levels import empty_levels
-from rbridge.model.expression import Name
 from rbridge.model.family import Family
 from rbridge.model.fit import Array, Fit
+from rbridge.model.formula.expression import Name
 from rbridge.model.frame import ModelFrame, model_frame
 from rbridge.model.spec import ModelSpec, model_spec
 

@@ -6,16 +6,17 @@
 
 from matplotlib.figure import Figure
 
-from rbridge.cpue.diagnostics.alternatives import estimates, name_pcs
-from rbridge.cpue.diagnostics.composition import yearly_composition
-from rbridge.cpue.diagnostics.effects import Effect
-from rbridge.cpue.diagnostics.species import Diagnostics, diagnose
-from rbridge.cpue.pca import CatchPCA
-from rbridge.cpue.reading.names import find_name
-from rbridge.cpue.result import Standardization
-from rbridge.errors import InputError
-from rbridge.report.figures import indices, targeting, terms
+from rbridge.core.errors import InputError
+from rbridge.core.names import find_name
+from rbridge.drawing import indices
+from rbridge.index.diagnostics.composition import yearly_composition
+from rbridge.index.diagnostics.effects import Effect
+from rbridge.index.diagnostics.species import Diagnostics, diagnose
+from rbridge.index.result import Standardization, estimates
 from rbridge.report.figures import residuals as fit
+from rbridge.report.figures import targeting, terms
+from rbridge.targeting.dpc import name_pcs
+from rbridge.targeting.pca import CatchPCA
 
 __all__ = [
     "biplot",
@@ -85,7 +86,7 @@ def steps(result: _Source, species: str | None = None) -> Figure:
 
 def influence(result: _Source, species: str | None = None) -> Figure:
     """The annual influence of every term."""
-    return indices.influence(_effects(result, species))
+    return terms.influence(_effects(result, species))
 
 
 def cdi(result: _Source, term: str, species: str | None = None) -> Figure:

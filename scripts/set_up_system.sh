@@ -24,6 +24,9 @@ r_packages="mgcv MASS"
 if [ "$1" = test ]; then
     r_packages="$r_packages pscl rjags jsonlite lintr"
     has_command jags || lacks jags
+    # R's fits take far longer with the reference BLAS, and the benchmarks are against OpenBLAS.
+    Rscript -e 'quit(status = !grepl("openblas", La_library()))' 2>/dev/null ||
+        ! has_command dpkg-query || lacks libopenblas0-pthread
     has_command git || lacks git
     has_command chromium || lacks chromium
     has_command chromedriver || lacks chromium-driver

@@ -11,9 +11,9 @@ from typing import Annotated
 
 import typer
 
-import rbridge
 from rbridge.cli import commands, reproduce
-from rbridge.errors import InputError, RBridgeError, RBridgeWarning
+from rbridge.core.errors import InputError, RBridgeError, RBridgeWarning
+from rbridge.core.version import __version__
 
 _INTERRUPTED = 130
 
@@ -72,7 +72,7 @@ def _add_commands(group: typer.Typer, package: ModuleType, wanted: str) -> bool:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"rbridge {rbridge.__version__}")
+        print(f"rbridge {__version__}")
         raise typer.Exit
 
 

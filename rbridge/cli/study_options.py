@@ -31,10 +31,10 @@ Scheduler = Annotated[str | None, typer.Option(help="The address of a Dask sched
 
 def run_and_print(scenarios: list[str] | None, **options: Any) -> None:
     """Print the count of verdicts or, where none can be given, the scores."""
-    from rbridge import storage
-    from rbridge.report.study import audit_line, headline
+    from rbridge.core import storage
     from rbridge.studies.claims import tally
-    from rbridge.studies.run import run_study
+    from rbridge.studies.dpc.page import audit_line, headline
+    from rbridge.studies.runner.run import run_study
 
     try:
         study = run_study(scenarios or None, **options)

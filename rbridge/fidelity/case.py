@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from rbridge.fidelity.quantity import Quantity
+from rbridge.model.quantity import Quantity
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,24 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from rbridge.core.errors import InputError
 from rbridge.engines import fit_spec
-from rbridge.errors import InputError
-from rbridge.fidelity.quantity import Comparison, Quantity, compare
 from rbridge.model.family import Family
 from rbridge.model.fit import Array, Fit
+from rbridge.model.quantity import (
+    AIC,
+    EDF,
+    FITTED,
+    FITTED_AT_FIXED_SP,
+    POWER,
+    STANDARD_ERRORS,
+    THETA,
+    Comparison,
+    Quantity,
+    compare,
+    index_quantities,
+)
 from rbridge.model.spec import Fitter, model_spec
-
-FITTED, FITTED_AT_FIXED_SP, STANDARD_ERRORS = 1e-4, 1e-7, 1e-3
-EDF, POWER, THETA, AIC = 0.01, 1e-4, 1e-3, 0.05
 
 # On these links, a standard error this large marks an estimate on its way to infinity.
 _UNBOUNDED_LINKS = frozenset({"log", "logit", "probit", "cloglog"})
@@ -88,14 +97,6 @@ def compare_fits(r_fit: Fit, native_fit: Fit) -> Comparison:
 def fit_quantities(fit: Fit) -> list[Quantity]:
     """What is compared of a fit."""
     return _quantities(fit, fit.fitted, _link_errors(fit))
-
-
-def index_quantities(index: pd.DataFrame) -> list[Quantity]:
-    """What is compared of a table with the columns index and se_log."""
-    return [
-        Quantity("index", index["index"], FITTED),
-        Quantity("index standard errors", index["se_log"], STANDARD_ERRORS),
-    ]
 
 
 def year_effects(fit: Fit) -> list[Quantity]:

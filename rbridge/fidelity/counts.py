@@ -1,82 +1,15 @@
-"""Zero-inflated and Bayesian count models on the two engines, and their validation cases."""
+"""The validation cases of zero-inflated and Bayesian count models."""
 
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from rbridge.counts.data import count_design
+from rbridge.counts.engines import estimate, estimate_quantities, posterior_quantities, sample
+from rbridge.counts.model import Bayes, CountModel
 from rbridge.fidelity.case import Case
-from rbridge.fidelity.compare import AIC, THETA, index_quantities
-from rbridge.fidelity.quantity import Comparison, Quantity, compare
-from rbridge.model.count_data import count_design
-from rbridge.model.count_design import CountDesign
-from rbridge.model.count_diagnostics import statistic
-from rbridge.model.count_results import Draws, Estimate
-from rbridge.model.counts import Bayes, CountModel
-
-MONTE_CARLO_SES, POSTERIOR_SD = 4.0, 0.10
-
-
-def estimate(design: CountDesign, engine: str) -> Estimate:
-    """The maximum-likelihood fit of one engine."""
-    if engine == "r":
-        from rbridge.r import counts
-
-        return counts.estimate(design)
-    from rbridge.native.counts import maximum
-
-    return maximum.estimate(design)
-
-
-def sample(design: CountDesign, bayes: Bayes, engine: str) -> Draws:
-    """The posterior draws of one engine."""
-    if engine == "r":
-        from rbridge.r import counts
-
-        return counts.sample(design, bayes)
-    from rbridge.native.counts import sampler
-
-    return sampler.sample(design, bayes)
-
-
-def compare_estimates(design: CountDesign, r: Estimate, native: Estimate) -> Comparison:
-    """Compare two maximum-likelihood fits."""
-    result = compare(_estimate_quantities(design, r), _estimate_quantities(design, native))
-    if result.agrees:
-        return result
-    note = (
-        f"The log-likelihood, where higher is better, is {r.loglik:.10g} in R and "
-        f"{native.loglik:.10g} natively. That of a zero-inflated model can have several peaks."
-    )
-    return Comparison(result.table, (note,))
-
-
-def compare_posteriors(design: CountDesign, r: Draws, native: Draws) -> Comparison:
-    """Compare two samples of one posterior."""
-    result = compare(_posterior_quantities(design, r), _posterior_quantities(design, native))
-    if result.agrees:
-        return result
-    note = "Short runs can differ by chance, in their SDs above all. Try again with more --draws."
-    return Comparison(result.table, (note,))
-
-
-def _estimate_quantities(design: CountDesign, found: Estimate) -> list[Quantity]:
-    index = np.exp(design.log_index(found.params))
-    table = pd.DataFrame({"index": index, "se_log": design.log_index_se(found.params, found.cov)})
-    return [
-        *index_quantities(table),
-        Quantity("1 / theta", np.exp(-found.params[design.n_coef]), THETA, floor=0.01),
-        Quantity("AIC", 2 * (design.size - found.loglik), AIC, relative=False),
-    ]
-
-
-def _posterior_quantities(design: CountDesign, draws: Draws) -> list[Quantity]:
-    index = np.exp(design.log_index(draws.params))
-    mean, sd = index.mean(axis=(0, 1)), index.std(axis=(0, 1), ddof=1)
-    return [
-        Quantity("posterior mean of the index", mean, MONTE_CARLO_SES, se=statistic("mcse", index)),
-        Quantity("posterior SD of the index, years with catch", sd[design.caught], POSTERIOR_SD),
-    ]
+from rbridge.model.quantity import Quantity
 
 
 def simulated_sets(size: int, seed: int) -> pd.DataFrame:
@@ -93,12 +26,12 @@ def simulated_sets(size: int, seed: int) -> pd.DataFrame:
 
 def _likelihood_case(model: CountModel, engine: str) -> list[Quantity]:
     design = count_design(simulated_sets(600, seed=1), model, keep_empty_years=False)
-    return _estimate_quantities(design, estimate(design, engine))
+    return estimate_quantities(design, estimate(design, engine))
 
 
 def _posterior_case(model: CountModel, engine: str) -> list[Quantity]:
     design = count_design(simulated_sets(150, seed=2), model, keep_empty_years=True)
-    return _posterior_quantities(design, sample(design, Bayes(draws=2000, chains=2), engine))
+    return posterior_quantities(design, sample(design, Bayes(draws=2000, chains=2), engine))
 
 
 _sets = partial(CountModel, "fish", "year", effort="hooks")

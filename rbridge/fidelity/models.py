@@ -11,7 +11,7 @@ from rbridge.engines import fit_spec
 from rbridge.fidelity.case import Case
 from rbridge.fidelity.compare import fit_quantities, year_effects
 from rbridge.fidelity.data import shipped_with_r, simulated_trips
-from rbridge.fidelity.quantity import Quantity
+from rbridge.model.quantity import Quantity
 from rbridge.model.spec import Fitter, ModelSpec, model_spec
 
 _YEAR = "factor(year)"

@@ -7,10 +7,10 @@ import numpy as np
 
 from rbridge.fidelity.case import Case
 from rbridge.fidelity.data import simulated_trips
-from rbridge.fidelity.quantity import Quantity
-from rbridge.native.draws import rtweedie
-from rbridge.native.pca import correlation_pca
-from rbridge.native.tweedie import log_density
+from rbridge.model.quantity import Quantity
+from rbridge.native.families.draws import rtweedie
+from rbridge.native.families.tweedie import log_density
+from rbridge.native.linalg.pca import correlation_pca
 from rbridge.r import session
 
 _POWERS = (1.01, 1.1, 1.3, 1.5, 1.7, 1.9, 1.99)

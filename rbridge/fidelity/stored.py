@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rbridge.core.storage import write_text
 from rbridge.fidelity.case import Case
-from rbridge.fidelity.quantity import Quantity
+from rbridge.model.quantity import Quantity
 from rbridge.r import session
-from rbridge.storage import write_text
 
 PATH = Path(__file__).with_name("reference_values.json")
 _MOST_VALUES = 120

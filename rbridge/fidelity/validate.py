@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from rbridge.errors import EngineError, RBridgeError
+from rbridge.core.errors import EngineError, RBridgeError
 from rbridge.fidelity import counts, models, numerics
 from rbridge.fidelity.case import Case
-from rbridge.fidelity.quantity import Comparison, Quantity, compare
 from rbridge.fidelity.stored import StoredValues, read_stored, thinned
+from rbridge.model.quantity import Comparison, Quantity, compare
 from rbridge.r import session
 
 CASES = (*models.CASES, *numerics.CASES, *counts.CASES)

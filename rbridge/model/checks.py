@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from rbridge.errors import InputError
-from rbridge.model.expression import Call, Constant, Name, Node, deparse, number_text
+from rbridge.core.errors import InputError
 from rbridge.model.formula import SMOOTH_FUNCTIONS
+from rbridge.model.formula.expression import Call, Constant, Name, Node, deparse, number_text
 from rbridge.model.frame import ModelFrame
 from rbridge.model.spec import ModelSpec
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from rbridge.model.checks import factored_columns
-from rbridge.model.expression import number_text
 from rbridge.model.fit import Fit
+from rbridge.model.formula.expression import number_text
 
 _SHOWN = 10
 

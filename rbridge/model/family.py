@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from rbridge.errors import InputError
-from rbridge.model.expression import Call, Name, constant, deparse, parse
+from rbridge.core.errors import InputError
+from rbridge.model.formula.expression import Call, Name, constant, deparse, parse
 
 
 @dataclass(frozen=True, init=False)

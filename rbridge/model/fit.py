@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rbridge.arguments import check_choice
-from rbridge.errors import InputError
+from rbridge.core.arguments import check_choice
+from rbridge.core.errors import InputError
 from rbridge.model.checks import check_new_levels
 from rbridge.model.frame import conform
+from rbridge.model.partial import partial_effect
 from rbridge.model.spec import ModelSpec
 from rbridge.model.summary import Check, Summary, as_html, as_text, check, headline, summarise
 
@@ -182,15 +183,15 @@ class Fit:
             chosen = self._find_terms(terms)
         if not chosen:
             raise InputError("There is no term to draw. Use plot_residuals() for this model.")
-        from rbridge.report.partial import partial_effects
+        from rbridge.drawing.fit import partial_effects
 
-        return partial_effects(self, chosen)
+        return partial_effects([partial_effect(self, term) for term in chosen])
 
     def plot_residuals(self) -> "Figure":
         """Draw the four residual plots of mgcv's ``gam.check``."""
-        from rbridge.report.partial import residual_checks
+        from rbridge.drawing.fit import residual_checks
 
-        return residual_checks(self)
+        return residual_checks(self.residuals(), self.fitted, self.y, self.predict(type="link"))
 
     def __repr__(self) -> str:
         return as_text(headline(self), {})

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rbridge.errors import InputError
-from rbridge.model.expression import number_text
+from rbridge.core.errors import InputError
+from rbridge.model.formula.expression import number_text
 
 
 @dataclass(frozen=True)

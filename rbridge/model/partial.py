@@ -1,27 +1,19 @@
 """A term's partial effect on a grid of its covariates."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from rbridge.drawing.effect import PartialEffect
 from rbridge.model.checks import factored_columns
-from rbridge.model.fit import Fit, Term
+
+if TYPE_CHECKING:
+    from rbridge.model.fit import Fit, Term
 
 _POINTS = {1: 100, 2: 40}  # along each axis
-
-
-@dataclass(frozen=True)
-class PartialEffect:
-    """One term's part of the linear predictor, with its standard error."""
-
-    numbers: tuple[str, ...]
-    """The numeric covariates that vary, at most two. Further ones stay at their medians."""
-    factors: tuple[str, ...]
-    grid: pd.DataFrame
-    """Every combination of the covariates; the last of `numbers` changes fastest."""
-    fit: "pd.Series[float]"
-    se: "pd.Series[float]"
 
 
 def partial_effect(fit: Fit, term: Term) -> PartialEffect:
@@ -41,9 +33,9 @@ def partial_effect(fit: Fit, term: Term) -> PartialEffect:
     if term.by in data and term.by_level is None and term.by not in term.variables:
         rows[term.by] = 1.0
     effect = fit.predict(rows, type="terms", se=True)
-    return PartialEffect(
-        tuple(shown), tuple(factors), grid, effect["fit", term.label], effect["se", term.label]
-    )
+    edf = float(fit.edf[[term.label]].iloc[0]) if term.basis else None
+    values, errors = effect["fit", term.label], effect["se", term.label]
+    return PartialEffect(term.label, edf, tuple(shown), tuple(factors), grid, values, errors, data)
 
 
 def _active_row(fit: Fit, term: Term) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from rbridge.errors import InputError
+from rbridge.core.errors import InputError
 from rbridge.model.family import Family, as_family
 from rbridge.model.formula import Formula, parse_formula
 

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import lapack
 
-from rbridge.errors import InputError
-from rbridge.model.expression import Node
+from rbridge.core.errors import InputError
 from rbridge.model.fit import Array, Term
 from rbridge.model.formula import columns
+from rbridge.model.formula.expression import Node
 from rbridge.model.spec import ModelSpec
-from rbridge.native.matrix import ModelMatrix, width
-from rbridge.native.parametric import Block, Indicators, ParametricTerm, parametric_terms
-from rbridge.native.smooths import SmoothTerm, smooth_term
-from rbridge.native.terms import expand
-from rbridge.native.variables import Evaluator, numeric, unsupported
+from rbridge.native.columns.parametric import Block, Indicators, ParametricTerm, parametric_terms
+from rbridge.native.columns.terms import expand
+from rbridge.native.columns.variables import Evaluator, numeric, unsupported
+from rbridge.native.linalg.matrix import ModelMatrix, width
+from rbridge.native.smooths.term import SmoothTerm, smooth_term
 
 
 @dataclass(frozen=True)

@@ -10,24 +10,24 @@ import pandas as pd
 import scipy
 from threadpoolctl import ThreadpoolController
 
-from rbridge import __version__
-from rbridge.errors import FitError, InputError, RBridgeError
+from rbridge.core.errors import FitError, InputError, RBridgeError
+from rbridge.core.version import __version__
 from rbridge.model.checks import check_predictors
-from rbridge.model.expression import deparse
 from rbridge.model.fit import Array, Fit
+from rbridge.model.formula.expression import deparse
 from rbridge.model.frame import ModelFrame
 from rbridge.model.spec import ModelSpec
-from rbridge.native import draws
-from rbridge.native.backend import NativeModel
+from rbridge.native.columns.variables import Factor, response, unsupported
 from rbridge.native.design import Design, build_design, check_rank
-from rbridge.native.distribution import read_family
-from rbridge.native.estimate import Estimate
-from rbridge.native.gam import criterion, fit_gam
-from rbridge.native.glm import fit_glm
-from rbridge.native.likelihood import Likelihood
-from rbridge.native.sample import bind
-from rbridge.native.smooths import SmoothTerm
-from rbridge.native.variables import Factor, response, unsupported
+from rbridge.native.families import draws
+from rbridge.native.families.distribution import read_family
+from rbridge.native.families.likelihood import Likelihood
+from rbridge.native.families.sample import bind
+from rbridge.native.fitting.estimate import Estimate
+from rbridge.native.fitting.gam import criterion, fit_gam
+from rbridge.native.fitting.glm import fit_glm
+from rbridge.native.inference.backend import NativeModel
+from rbridge.native.smooths.term import SmoothTerm
 
 _VERSIONS = {
     "rbridge": __version__,

@@ -1,6 +1,7 @@
 """How hot loops are compiled: on first use, with the machine code kept on disk."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -12,6 +13,8 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
 _REORDERING = {"reassoc", "contract", "nsz"}
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^from (rbridge\S*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def compiled(function: _Function) -> _Function:
@@ -31,13 +34,29 @@ def inlined(function: _Function) -> _Function:
 
 def _compile(function: _Function, **options: Any) -> _Function:
     # numba notices a change in a function's own file, but not in a file that it calls into.
-    function.__qualname__ += f"_{_sources_digest()}"
-    decorate = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
-    return cast(_Function, decorate(function))
+    function.__qualname__ += f"_{_digest(function.__module__)}"
+    return cached(function, nogil=True, error_model="numpy", **options)
+
+
+def cached(function: _Function, **options: Any) -> _Function:
+    """Compile on first use, and keep the machine code if there is a folder to keep it in."""
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # numba found no writable folder
+        return cast(_Function, numba.njit(**options)(function))
 
 
 @cache
-def _sources_digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    used = (source for source in sources if b"native.jit" in source or b"numba." in source)
-    return hashlib.sha256(b"".join(used)).hexdigest()[:10]
+def _digest(module: str) -> str:
+    """A hash of the module and of every module with compiled code that it draws on."""
+    found: dict[str, str] = {}
+    waiting = [module]
+    while waiting:
+        name = waiting.pop()
+        path = _ROOT.joinpath(*name.split(".")).with_suffix(".py")
+        source = path.read_text(encoding="utf-8") if name not in found and path.exists() else ""
+        if "native.jit" in source or "numba." in source:
+            found[name] = source
+            for package, names in _IMPORT.findall(source):
+                waiting += [package, *(f"{package}.{each}" for each in re.findall(r"\w+", names))]
+    return hashlib.sha256("".join(sorted(found.values())).encode()).hexdigest()[:10]

@@ -5,8 +5,8 @@ import platform
 from dataclasses import dataclass
 from typing import Literal
 
-from rbridge import __version__
-from rbridge.errors import EngineError, RBridgeError
+from rbridge.core.errors import EngineError, RBridgeError
+from rbridge.core.version import __version__
 from rbridge.r import remedies, session
 
 # What is lost without each package. The lock's other packages are mgcv's and these ones' own needs.

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rbridge.arguments import LARGEST_IN_R
-from rbridge.errors import FitError, InputError, RBridgeError
+from rbridge.core.arguments import LARGEST_IN_R
+from rbridge.core.errors import FitError, InputError, RBridgeError
 from rbridge.model.checks import check_predictors, check_response
 from rbridge.model.fit import Array, Fit
 from rbridge.model.frame import ModelFrame

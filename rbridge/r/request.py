@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rbridge.model.expression import Call, Constant, Name, Node, deparse, parse, quote
+from rbridge.model.formula.expression import Call, Constant, Name, Node, deparse, parse, quote
 from rbridge.model.spec import ModelSpec
 
 _PLAIN = re.compile(r"[A-Za-z][A-Za-z0-9._]*")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rbridge import __version__
+from rbridge.core.version import __version__
 from rbridge.model.checks import confounding_warning
 from rbridge.model.fit import Fit, Term
 from rbridge.model.frame import ModelFrame

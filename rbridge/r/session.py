@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rbridge.errors import EngineError, FitError, InputError
+from rbridge.core.errors import EngineError, FitError, InputError
 from rbridge.r import remedies
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rbridge.errors import FitError
+from rbridge.core.errors import FitError
 from rbridge.model.fit import Array, Prediction, PredictionType, ResidualType
 from rbridge.r.request import Aliases
 from rbridge.r.session import call

@@ -5,11 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from rbridge import storage
-from rbridge.cpue.counts.predictive import REPLICATES
-from rbridge.cpue.counts.result import CountFit
-from rbridge.cpue.result import Standardization
-from rbridge.report import bayes_figures, page
+from rbridge.core import storage
+from rbridge.counts.predictive import REPLICATES
+from rbridge.counts.result import CountFit
+from rbridge.drawing import page
+from rbridge.index.result import Standardization
+from rbridge.report import bayes_figures
 
 _KINDS = ("index", "parameter")
 

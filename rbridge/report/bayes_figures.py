@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.figure import Figure
 
-from rbridge.cpue.counts.predictive import Predictive
-from rbridge.model.count_terms import Floats
-from rbridge.report import style
+from rbridge.counts.predictive import Predictive
+from rbridge.counts.terms import Floats
+from rbridge.drawing import style
 
 
 @style.styled()

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from rbridge.cpue.diagnostics.alternatives import name_pcs
-from rbridge.cpue.diagnostics.composition import yearly_composition
-from rbridge.cpue.result import Design
+from rbridge.drawing.page import Picture, picture
+from rbridge.index.diagnostics.composition import yearly_composition
+from rbridge.index.result import Design
 from rbridge.report.figures import targeting
-from rbridge.report.page import Picture, picture
+from rbridge.targeting.dpc import name_pcs
 
 
 def composition_section(design: Design) -> list[Picture]:

@@ -12,8 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from rbridge import storage
-from rbridge.errors import InputError
+from rbridge.core import storage
+from rbridge.core.errors import InputError
 
 COMMAND = "standardize"
 _OWN_NAME = re.compile(r"([a-z]+/)?[\w-][\w.-]*", re.ASCII)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rbridge.cpue.reading.names import first_rows
-from rbridge.cpue.result import Standardization
+from rbridge.core.names import first_rows
+from rbridge.index.result import Standardization
 
 
 def dropped_records(result: Standardization) -> pd.DataFrame:

@@ -6,20 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rbridge import storage
-from rbridge.cpue.diagnostics.alternatives import ENGINE, estimates, name_pcs
-from rbridge.cpue.result import SpeciesResult, Standardization
+from rbridge.core import storage
+from rbridge.drawing.page import Picture, render
+from rbridge.index.describe import describe
+from rbridge.index.diagnostics.alternatives import ENGINE
+from rbridge.index.result import SpeciesResult, Standardization, estimates
 from rbridge.report import records
-from rbridge.report.page import Picture, render
 from rbridge.report.species import Section, index_picture, model_facts
 
-_FAMILIES = {
-    "tw": "Tweedie (power estimated)",
-    "tweedie": "Tweedie (power fixed)",
-    "poisson": "Poisson",
-    "nb": "negative binomial",
-    "zinb": "zero-inflated negative binomial",
-}
 _RECENT_YEARS = 3
 
 
@@ -57,26 +51,6 @@ def run_page(
         options={name: _in_words(value) for name, value in options.items() if _given(value)},
         versions=storage.package_versions() | records.engine_versions(result),
         files=files,
-    )
-
-
-def describe(result: Standardization) -> str:
-    """The model in two sentences."""
-    options, design = result.options, result.design
-    terms = [t.label + " (random)" * (t.kind == "random") for t in design.terms if not t.targeting]
-    method = {
-        "dpc": f"Targeting is modelled by {name_pcs(design.pcs)} of the catch composition (DPC).",
-        "cluster": "Targeting is modelled by clusters of the catch composition.",
-        "subset": "Only records whose other species suggest the target's habitat are used.",
-        "none": "Targeting is not modelled.",
-    }[options.targeting]
-    family = "Bayesian " * (options.bayes is not None) + _FAMILIES.get(
-        options.family, options.family
-    )
-    years = design.data["year"].cat.categories
-    return (
-        f"A {family} model of {len(design.data):,} records of {result.logbook.source}, {years[0]} "
-        f"to {years[-1]}, with terms for {', '.join(terms)}. {method}"
     )
 
 

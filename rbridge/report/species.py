@@ -7,13 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from rbridge.cpue.diagnostics.alternatives import Refits, estimates, name_pcs
-from rbridge.cpue.diagnostics.effects import DELTA_PARTS, Effect
-from rbridge.cpue.diagnostics.species import Diagnostics, diagnose
-from rbridge.cpue.result import Part, SpeciesResult, Standardization
-from rbridge.report import style
-from rbridge.report.figures import indices, residuals, terms
-from rbridge.report.page import Picture, picture, show
+from rbridge.drawing import indices, style
+from rbridge.drawing.page import Picture, picture, show
+from rbridge.index.diagnostics.alternatives import Refits
+from rbridge.index.diagnostics.effects import DELTA_PARTS, Effect
+from rbridge.index.diagnostics.species import Diagnostics, diagnose
+from rbridge.index.result import Part, SpeciesResult, Standardization, estimates
+from rbridge.report.figures import residuals, terms
+from rbridge.targeting.dpc import name_pcs
 
 _MOST_CDI_PLOTS = 12
 _RAISED = {"log": "catch rate", "identity": "catch rate", "logit": "odds of a catch"}
@@ -73,7 +74,7 @@ def index_picture(one: SpeciesResult, untargeted: pd.DataFrame | None) -> Pictur
 def _standardisation(found: Diagnostics, result: Standardization) -> Iterator[Picture]:
     if found.steps.shape[1] > 1:
         caption = "The index as terms are added, in the order of the legend."
-        if result.options.targeting == "subset":
+        if found._one.subset is not None:
             caption += " Every step uses the subset."
         figure = indices.models(found.steps, found.steps.columns[-1])
         yield picture(figure, "Step plot", caption + _sample_note(found._steps, result))
@@ -84,7 +85,7 @@ def _standardisation(found: Diagnostics, result: Standardization) -> Iterator[Pi
         )
         if len(effects) > _MOST_CDI_PLOTS:
             caption += f" The {_MOST_CDI_PLOTS} strongest have a CDI plot below."
-        yield picture(indices.influence(effects), f"Influence{of_part}", caption)
+        yield picture(terms.influence(effects), f"Influence{of_part}", caption)
     if found._by_pcs is not None:
         kept = name_pcs(result.design.pcs)
         caption = (

@@ -10,18 +10,18 @@ from typing import Any
 
 import pandas as pd
 
-from rbridge import storage
-from rbridge.arguments import check_whole
-from rbridge.cpue import rscript
-from rbridge.cpue.diagnostics.checklist import Check
-from rbridge.cpue.exports import ExportOptions, export_files, export_warnings
-from rbridge.cpue.parallel import run_each
-from rbridge.cpue.result import Standardization
-from rbridge.errors import RBridgeError, RBridgeWarning
+from rbridge.core import storage
+from rbridge.core.arguments import check_whole
+from rbridge.core.errors import RBridgeError, RBridgeWarning
+from rbridge.core.workers import run_each
+from rbridge.drawing.page import Picture
+from rbridge.index import rscript
+from rbridge.index.diagnostics.checklist import Check
+from rbridge.index.exports import ExportOptions, export_files, export_warnings
+from rbridge.index.result import Standardization
 from rbridge.report import records
 from rbridge.report.catch import composition_section
 from rbridge.report.folder import RunFolder, earlier_files, file_stems
-from rbridge.report.page import Picture
 from rbridge.report.run_page import run_page
 from rbridge.report.species import Section, species_section
 

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from rbridge.cli.main import run
-from rbridge.cpue.counts.fit import fit_counts
-from rbridge.model.count_diagnostics import bayes_library
-from rbridge.model.counts import Bayes, CountModel
+from rbridge.counts.diagnostics import bayes_library
+from rbridge.counts.fit import fit_counts
+from rbridge.counts.model import Bayes, CountModel
 from rbridge.studies.swordfish import published
 from rbridge.studies.swordfish.analysis import conditional_dic
 

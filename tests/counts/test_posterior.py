@@ -7,14 +7,14 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from rbridge.cpue.counts.fit import fit_counts, posterior_fit
-from rbridge.errors import InputError
-from rbridge.fidelity.counts import compare_posteriors
-from rbridge.model.count_data import count_design
-from rbridge.model.count_diagnostics import bayes_library
-from rbridge.model.counts import Bayes, CountModel
-from rbridge.native.counts.posterior import Posterior
-from rbridge.native.counts.transport import Transport
+from rbridge.core.errors import InputError
+from rbridge.counts.data import count_design
+from rbridge.counts.diagnostics import bayes_library
+from rbridge.counts.engines import compare_posteriors
+from rbridge.counts.fit import fit_counts, posterior_fit
+from rbridge.counts.model import Bayes, CountModel
+from rbridge.counts.native.posterior import Posterior
+from rbridge.counts.native.transport import Transport
 
 ZINB = CountModel("fish", "year", "zinb", "hooks", factors=("vessel",), zero_linear=("depth",))
 POISSON = CountModel("fish", "year", "poisson", "hooks", factors=("vessel",))

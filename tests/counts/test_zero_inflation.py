@@ -9,10 +9,10 @@ import pytest
 from scipy import stats
 
 import rbridge
-from rbridge.cpue.counts.fit import fit_counts
-from rbridge.errors import FitError, InputError
-from rbridge.fidelity.counts import compare_estimates, estimate
-from rbridge.model.counts import CountModel
+from rbridge.core.errors import FitError, InputError
+from rbridge.counts.engines import compare_estimates, estimate
+from rbridge.counts.fit import fit_counts
+from rbridge.counts.model import CountModel
 
 ZINB = CountModel("fish", "year", "zinb", "hooks", factors=("vessel",))
 ENGINES = ["native", pytest.param("r", marks=pytest.mark.r)]
@@ -80,7 +80,7 @@ def indices(log, **options):
 
 
 @pytest.mark.r
-@pytest.mark.filterwarnings("ignore::rbridge.errors.RBridgeWarning")
+@pytest.mark.filterwarnings("ignore::rbridge.core.errors.RBridgeWarning")
 @pytest.mark.parametrize("family", ["poisson", "nb", "zinb"])
 def test_the_engines_agree_on_the_yelloweye_survey(shared_data, family):
     path = shared_data / "sdmtmb_yelloweye.csv"
@@ -92,7 +92,7 @@ def test_the_engines_agree_on_the_yelloweye_survey(shared_data, family):
 
 
 @pytest.mark.r
-@pytest.mark.filterwarnings("ignore::rbridge.errors.RBridgeWarning")
+@pytest.mark.filterwarnings("ignore::rbridge.core.errors.RBridgeWarning")
 @pytest.mark.parametrize("family", ["poisson", "nb", "zinb"])
 def test_the_engines_agree_on_the_synthetic_stand_in(swordfish, family):
     data = swordfish[["year", "swordfish", "hooks", "moon", "area", "vessel"]]

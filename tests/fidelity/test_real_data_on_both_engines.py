@@ -6,7 +6,7 @@ import pytest
 
 import rbridge
 from rbridge.fidelity.compare import compare_fits, year_effects
-from rbridge.fidelity.quantity import compare
+from rbridge.model.quantity import compare
 
 pytestmark = pytest.mark.r
 

@@ -12,9 +12,9 @@ from rbridge.cli.main import run
 from rbridge.fidelity import validate
 from rbridge.fidelity.compare import compare_fits
 from rbridge.fidelity.data import simulated_trips
-from rbridge.fidelity.quantity import Quantity, compare
 from rbridge.fidelity.stored import read_stored
-from rbridge.native import smooths
+from rbridge.model.quantity import Quantity, compare
+from rbridge.native.smooths import term as smooths
 
 
 def named(*names):

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rbridge
-from rbridge.model.expression import Name, deparse, number_text, parse, quote
 from rbridge.model.formula import parse_formula
+from rbridge.model.formula.expression import Name, deparse, number_text, parse, quote
 
 EXPRESSIONS = [
     "y~-a^-2^3+s(`a b`,k=6,bs='cr')",

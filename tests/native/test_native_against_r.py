@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import rbridge
-from rbridge.native import knots, newton
+from rbridge.native.fitting import newton
+from rbridge.native.smooths import knots
 
 pytestmark = pytest.mark.r
 

@@ -7,16 +7,16 @@ from hypothesis import strategies as st
 
 from rbridge.model.frame import model_frame
 from rbridge.model.spec import model_spec
-from rbridge.native import selection
+from rbridge.native.columns.parametric import Indicators, as_array
+from rbridge.native.columns.variables import response
 from rbridge.native.design import build_design
-from rbridge.native.distribution import read_family
-from rbridge.native.exponential import exp
-from rbridge.native.matrix import ModelMatrix
-from rbridge.native.parametric import Indicators, as_array
-from rbridge.native.problem import Problem
-from rbridge.native.sample import bind
-from rbridge.native.tweedie import SeriesSum, log_density
-from rbridge.native.variables import response
+from rbridge.native.families.distribution import read_family
+from rbridge.native.families.exponential import exp
+from rbridge.native.families.sample import bind
+from rbridge.native.families.tweedie import SeriesSum, log_density
+from rbridge.native.fitting import selection
+from rbridge.native.fitting.problem import Problem
+from rbridge.native.linalg.matrix import ModelMatrix
 
 
 @settings(derandomize=True, deadline=None, max_examples=40, database=None)

@@ -10,8 +10,8 @@ import pytest
 import rbridge
 from rbridge.engines import fit_responses
 from rbridge.model.spec import model_spec
-from rbridge.native import newton
-from rbridge.native.smooths import forget_bases
+from rbridge.native.fitting import newton
+from rbridge.native.smooths.term import forget_bases
 
 MODEL = "kg ~ factor(year) + s(x, k=6) + s(vessel, bs='re')"
 

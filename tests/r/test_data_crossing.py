@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 import rbridge
-from rbridge.model.expression import quote
+from rbridge.model.formula.expression import quote
 from rbridge.r.session import call
 
 pytestmark = pytest.mark.r

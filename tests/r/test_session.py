@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 import rbridge
-from rbridge.cpue.parallel import run_each
+from rbridge.core.workers import run_each
 from rbridge.engines import fit_responses
 from rbridge.model.spec import model_spec
 

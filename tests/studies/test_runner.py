@@ -17,9 +17,9 @@ import psutil
 import pytest
 
 import rbridge
-from rbridge.errors import FitError, InputError, RBridgeWarning
-from rbridge.studies import cluster
-from rbridge.studies.workers import Processes
+from rbridge.core import cluster
+from rbridge.core.errors import FitError, InputError, RBridgeWarning
+from rbridge.core.workers import Processes
 
 REPLICATES = 30
 QUIET = {"generator": "numpy", "audit": 0, "report": False, "progress": False}

@@ -10,11 +10,11 @@ import pytest
 
 import rbridge
 from rbridge.cli.main import run
-from rbridge.errors import RBridgeWarning
-from rbridge.studies import audit
-from rbridge.studies.design import Design, Model
-from rbridge.studies.readings import NAMES, find_scenario
-from rbridge.studies.replicate import Replicate
+from rbridge.core.errors import RBridgeWarning
+from rbridge.studies.fishery.readings import NAMES, find_scenario
+from rbridge.studies.runner import audit
+from rbridge.studies.runner.design import Design, Model
+from rbridge.studies.runner.replicate import Replicate
 
 QUIET = {"jobs": 1, "report": False, "progress": False, "generator": "numpy"}
 
@@ -122,7 +122,7 @@ def test_mgcv_passes_the_native_fits(tmp_path, family):
 
 @pytest.mark.r
 def test_a_wrong_native_index_fails_the_audit_and_the_command(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("rbridge.report.study.figures", lambda study: [])
+    monkeypatch.setattr("rbridge.studies.dpc.page.figures", lambda study: [])
     command = ["reproduce", "dpc", "--scenario", "H2.S4.E1", "--replicates", "1", "--jobs", "1"]
     command += ["--out", str(tmp_path), "--audit"]
     assert run([*command, "0"]) == 0

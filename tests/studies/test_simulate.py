@@ -8,9 +8,9 @@ import pytest
 
 import rbridge
 from rbridge.cli.main import run
-from rbridge.errors import InputError
-from rbridge.studies.readings import find_scenario
-from rbridge.studies.scenario import planned_shares
+from rbridge.core.errors import InputError
+from rbridge.studies.fishery.readings import find_scenario
+from rbridge.studies.fishery.scenario import planned_shares
 
 STILL = {"years": 4, "trips": 25_000, "rate_range": (0, 0), "biomass_sd": 0, "share_sd": 0}
 

@@ -24,15 +24,15 @@ def command(
     reading: dict[str, Any],
 ) -> None:
     """Fit a Gaussian GLM to CPUE or log(CPUE + c), and print the yearly index."""
-    from rbridge.cpue.classical import cpue_glm
-    from rbridge.cpue.reading.records import as_logbook
-    from rbridge.storage import csv_text
+    from rbridge.classical.nominal import cpue_glm
+    from rbridge.core.storage import csv_text
+    from rbridge.logbook.reading.records import as_logbook
 
     log = as_logbook(file, reading)
     options: dict[str, Any] = {"factor": factor, "linear": linear, "log_constant": log_constant}
     result = cpue_glm(log, engine=engine, **options)
     if out:
-        from rbridge.report.tables_and_figures import write_results
+        from rbridge.classical.folder import write_results
 
         coefficients = result.fit.summary().parametric.rename_axis("term").reset_index()
         write_results(

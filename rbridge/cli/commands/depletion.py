@@ -20,15 +20,15 @@ def command(
     reading: dict[str, Any],
 ) -> None:
     """Estimate a closed population's size from the fall in its catch rate."""
-    from rbridge.cpue.depletion import depletion_in
-    from rbridge.cpue.reading.options import FileOptions
-    from rbridge.cpue.reading.table import read_table
-    from rbridge.storage import csv_text
+    from rbridge.classical.depletion import depletion_in
+    from rbridge.core.storage import csv_text
+    from rbridge.logbook.reading.options import FileOptions
+    from rbridge.logbook.reading.table import read_table
 
     table = read_table(file, FileOptions(**reading), [catch, effort])
     result = depletion_in(table, catch, effort, method, ricker)
     if out:
-        from rbridge.report.tables_and_figures import write_results
+        from rbridge.classical.folder import write_results
 
         write_results(
             out,

@@ -27,15 +27,15 @@ def command(
     reading: dict[str, Any],
 ) -> None:
     """Estimate the relative fishing power of vessels, and print it and then the yearly index."""
-    from rbridge.cpue.fishing_power import fishing_power
-    from rbridge.cpue.reading.records import as_logbook
-    from rbridge.storage import csv_text
+    from rbridge.classical.fishing_power import fishing_power
+    from rbridge.core.storage import csv_text
+    from rbridge.logbook.reading.records import as_logbook
 
     log = as_logbook(file, {"effort": None if rates else "effort"} | reading)
     options: dict[str, Any] = {"standard": standard, "method": method, "pooled": pooled}
     result = fishing_power(log, vessel, **options)
     if out:
-        from rbridge.report.tables_and_figures import write_results
+        from rbridge.classical.folder import write_results
 
         write_results(
             out,

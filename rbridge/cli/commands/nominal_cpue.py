@@ -19,14 +19,14 @@ def command(
     reading: dict[str, Any],
 ) -> None:
     """Print catch per unit of effort by year, as it was observed."""
-    from rbridge.cpue.classical import nominal_cpue
-    from rbridge.cpue.reading.records import as_logbook
-    from rbridge.storage import csv_text
+    from rbridge.classical.nominal import nominal_cpue
+    from rbridge.core.storage import csv_text
+    from rbridge.logbook.reading.records import as_logbook
 
     log = as_logbook(file, reading)
     result = nominal_cpue(log, by)
     if out:
-        from rbridge.report.tables_and_figures import write_results
+        from rbridge.classical.folder import write_results
 
         write_results(
             out,

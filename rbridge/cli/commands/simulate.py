@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rbridge.errors import InputError
+from rbridge.core.errors import InputError
 
 
 def command(
@@ -21,8 +21,8 @@ def command(
     """Simulate a multispecies logbook, and print each species' true trend."""
     import gzip
 
-    from rbridge import storage
-    from rbridge.studies.simulate import simulate
+    from rbridge.core import storage
+    from rbridge.studies.fishery.simulate import simulate
 
     name = out.name.lower()
     if not name.endswith((".csv", ".csv.gz", ".parquet")):

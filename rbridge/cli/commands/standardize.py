@@ -9,9 +9,9 @@ from typing import Annotated, Any
 import typer
 
 from rbridge.cli.reading_options import logbook_options
-from rbridge.cpue.options import FAMILIES
-from rbridge.errors import InputError, RBridgeWarning
-from rbridge.model.counts import Bayes
+from rbridge.core.errors import InputError, RBridgeWarning
+from rbridge.counts.model import Bayes
+from rbridge.index.options import FAMILIES
 
 
 def _panel(title: str) -> Any:
@@ -79,11 +79,11 @@ def command(
     reading: dict[str, Any],
 ) -> None:
     """Estimate yearly indices of abundance from a logbook, and write a report."""
-    from rbridge.cpue.exports import ExportOptions
-    from rbridge.cpue.reading.read import read_logbook
-    from rbridge.cpue.standardize import standardize
+    from rbridge.core.storage import csv_text
+    from rbridge.index.exports import ExportOptions
+    from rbridge.index.standardize import standardize
+    from rbridge.logbook.reading.read import read_logbook
     from rbridge.report.standardize import check_folder, write_run
-    from rbridge.storage import csv_text
 
     exports = ExportOptions(tuple(export or ()), export_years, export_fleet, export_month)
     settings = _bayes(

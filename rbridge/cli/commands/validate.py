@@ -23,7 +23,7 @@ def command(
 
     Without R, it compares with values stored from R. Exits with 1 if anything differs.
     """
-    from rbridge import storage
+    from rbridge.core import storage
     from rbridge.fidelity.validate import validate
 
     if out is not None:
@@ -71,7 +71,7 @@ def _references(outcomes: Sequence["Outcome"]) -> dict[str, dict[str, str]]:
 def _write(folder: Path, outcomes: Sequence["Outcome"], stored: bool) -> None:
     import pandas as pd
 
-    from rbridge import storage
+    from rbridge.core import storage
 
     not_run = pd.DataFrame({"verdict": ["not run"]})
     table = pd.concat(

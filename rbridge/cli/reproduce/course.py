@@ -16,9 +16,9 @@ def command(
     ] = None,
 ) -> None:
     """Jutagate's (2020) course: the two-fleet example, the GLM and depletion."""
-    from rbridge.report.course import write_course
-    from rbridge.storage import csv_text
+    from rbridge.core.storage import csv_text
     from rbridge.studies.claims import tally
+    from rbridge.studies.course.page import write_course
     from rbridge.studies.course.study import run_course
 
     course = run_course(engine, bass)

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from rbridge.errors import InputError
-from rbridge.model.counts import Bayes
+from rbridge.core.errors import InputError
+from rbridge.counts.model import Bayes
 
 
 def command(
@@ -22,9 +22,9 @@ def command(
     chains: Annotated[int, typer.Option(help="At least 2.")] = Bayes.chains,
 ) -> None:
     """The swordfish analysis of McKechnie and Hoyle (2013), on a synthetic stand-in."""
-    from rbridge import storage
-    from rbridge.report import swordfish as report
+    from rbridge.core import storage
     from rbridge.studies.claims import tally
+    from rbridge.studies.swordfish import page as report
     from rbridge.studies.swordfish.analysis import analyse
     from rbridge.studies.swordfish.claims import claims
 

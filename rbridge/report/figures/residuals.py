@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy.special import ndtri
 
-from rbridge.cpue.diagnostics.residuals import Residuals
-from rbridge.report import style
-from rbridge.report.figures.indices import year_axes
+from rbridge.drawing import style
+from rbridge.drawing.indices import year_axes
+from rbridge.index.diagnostics.residuals import Residuals
 from rbridge.report.figures.targeting import density
 
 _QQ_POINTS = 200

@@ -9,8 +9,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from rbridge.cpue.pca import CatchPCA
-from rbridge.report import style
+from rbridge.drawing import style
+from rbridge.targeting.pca import CatchPCA
 
 _MOST_STACKED = 12
 _MOST_ARROWS = 12

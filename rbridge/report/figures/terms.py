@@ -8,9 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rbridge.cpue.diagnostics.effects import Effect
-from rbridge.cpue.index import Z_95
-from rbridge.report import style
+from rbridge.drawing import style
+from rbridge.drawing.indices import lines
+from rbridge.index.diagnostics.effects import Effect
+from rbridge.model.canonical import Z_95
 
 _SCALES = {"log": "Effect on log CPUE", "logit": "Effect on log odds", "identity": "Effect on CPUE"}
 _MOST_COLUMNS = 30
@@ -120,3 +121,18 @@ def _draw_shares(ax: Axes, shares: pd.DataFrame) -> None:
     ax.scatter(x[column], years[row], area / area.max() * widest**2, **look)  # type: ignore[arg-type]
     half = 0.55 * (x[1] - x[0])
     ax.set_xlim(x[0] - half, x[-1] + half)
+
+
+@style.styled()
+def influence(effects: Sequence[Effect]) -> Figure:
+    """The annual influence of each term, with its overall influence in the legend."""
+    one_part = len({effect.part for effect in effects}) == 1
+    names = [
+        f"{style.shorten(each.term.label if one_part else each.label, 20)}: {each.overall:.0%}"
+        for each in effects
+    ]
+    table = pd.concat([effect.annual for effect in effects], axis=1, keys=names, sort=True)
+    figure, ax = lines(table, "Influence", None)
+    ax.axhline(1, color=style.GREY, linewidth=0.8, zorder=1)
+    style.log_axis(ax)
+    return figure

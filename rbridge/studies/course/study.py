@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rbridge.cpue.classical import CpueGLM, NominalCPUE, cpue_glm, nominal_cpue
-from rbridge.cpue.depletion import Depletion, depletion_in
-from rbridge.cpue.fishing_power import FishingPower, fishing_power
-from rbridge.cpue.reading.table import read_table
-from rbridge.errors import RBridgeWarning
+from rbridge.classical.depletion import Depletion, depletion_in
+from rbridge.classical.fishing_power import FishingPower, fishing_power
+from rbridge.classical.nominal import CpueGLM, NominalCPUE, cpue_glm, nominal_cpue
+from rbridge.core.errors import RBridgeWarning
+from rbridge.logbook.reading.table import read_table
 from rbridge.studies.claims import Claim, exact, untestable
 from rbridge.studies.course import published
 

@@ -7,17 +7,17 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from rbridge.cpue.counts import convergence, criteria
-from rbridge.cpue.counts.criteria import DIC
-from rbridge.cpue.counts.fit import posterior_fit
-from rbridge.cpue.counts.result import CountFit
-from rbridge.cpue.counts.selection import stepwise
-from rbridge.errors import InputError
-from rbridge.fidelity.counts import sample
-from rbridge.model.count_data import count_design
-from rbridge.model.count_design import CountDesign
-from rbridge.model.count_results import Catches, Draws
-from rbridge.model.counts import Bayes, CountModel
+from rbridge.core.errors import InputError
+from rbridge.counts import convergence, criteria
+from rbridge.counts.criteria import DIC
+from rbridge.counts.data import count_design
+from rbridge.counts.design import CountDesign
+from rbridge.counts.engines import sample
+from rbridge.counts.estimates import Catches, Draws
+from rbridge.counts.fit import posterior_fit
+from rbridge.counts.model import Bayes, CountModel
+from rbridge.counts.result import CountFit
+from rbridge.counts.selection import stepwise
 from rbridge.studies.swordfish.standin import stand_in
 
 FULL = CountModel("swordfish", "year", "nb", "hooks", True, ("moon", "area", "vessel", "start"))

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from rbridge.cpue.covariates import grid_cell, moon_phase, start_time_bin
-from rbridge.model.count_terms import Floats
+from rbridge.counts.terms import Floats
+from rbridge.logbook.covariates import grid_cell, moon_phase, start_time_bin
 from rbridge.studies.swordfish import published
 
 SEED = 2013

@@ -1,0 +1,1 @@
+"""Nominal CPUE, depletion, fishing power and the GLM on CPUE."""

@@ -1,0 +1,1 @@
+"""Errors, checks of arguments, files and workers: what every other package needs."""

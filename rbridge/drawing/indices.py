@@ -1,0 +1,89 @@
+"""Figures of indices over the years."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from rbridge.drawing import style
+
+_LEGEND_ROW = 0.21  # inches
+_MOST_NAME_LETTERS = 52
+
+IndexPair = tuple[pd.DataFrame, pd.DataFrame | None]
+
+
+@style.styled()
+def index(tables: Mapping[str, IndexPair]) -> Figure:
+    """A panel for each species, from its index table and any without targeting, both by year."""
+    columns = min(math.ceil(math.sqrt(len(tables))), 3)
+    rows = math.ceil(len(tables) / columns)
+    size = style.PANEL if len(tables) == 1 else (3.4 * columns, 2.2 * rows + 0.6)
+    figure, axes = style.quick_subplots(rows, columns, size=size, top=0.62, squeeze=False)
+    legend: dict[str, Artist] = {}
+    for ax, (name, (table, untargeted)) in zip(axes.flat, tables.items(), strict=False):
+        legend |= _draw_index(ax, table, untargeted)
+        ax.set_title(style.shorten(name, 44 if columns == 1 else 28))
+    for ax in axes.flat[len(tables) :]:
+        ax.remove()
+    for ax in axes[:, 0]:
+        ax.set_ylabel("Relative CPUE")
+    for ax in figure.axes[-columns:]:
+        ax.set_xlabel("Year")
+    figure.legend(legend.values(), legend, loc="upper center", ncols=3, columnspacing=1.0)
+    return figure
+
+
+def _draw_index(
+    ax: Axes, table: pd.DataFrame, untargeted: pd.DataFrame | None
+) -> dict[str, Artist]:
+    years = table.index
+    ax.vlines(years, table["lower"], table["upper"], color=style.SKY, linewidth=2)
+    drawn = {
+        "Index, 95% limits": ax.plot(years, table["index"], "o-", color=style.BLUE, zorder=4),
+        "Nominal": ax.plot(years, table["nominal"], "x:", color=style.GREY, linewidth=1),
+    }
+    if untargeted is not None:
+        drawn["Without targeting"] = ax.plot(
+            untargeted["index"], "^--", color=style.VERMILION, linewidth=1, markersize=3
+        )
+    # One year's wide limits must not flatten the trend.
+    highest = max(np.nanmax(np.asarray(line.get_ydata())) for line in ax.lines)
+    ax.set_ylim(0, min(1.03 * ax.get_ylim()[1], 2.5 * highest))
+    year_axes(ax)
+    return {name: line for name, (line,) in drawn.items()}
+
+
+def year_axes(ax: Axes) -> None:
+    """Whole years across, and few ticks up."""
+    style.whole_ticks(ax)
+    ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+
+
+@style.styled()
+def models(indices: pd.DataFrame, chosen: str) -> Figure:
+    """The index under each model (columns), with the chosen one in front."""
+    figure, ax = lines(indices, "Relative CPUE", chosen)
+    ax.set_ylim(0, 1.03 * ax.get_ylim()[1])
+    return figure
+
+
+def lines(table: pd.DataFrame, label: str, chosen: str | None) -> tuple[Figure, Axes]:
+    names = [style.shorten(name) for name in table.columns]
+    columns = max(_MOST_NAME_LETTERS // (max(map(len, names), default=0) + 6), 1)
+    room = _LEGEND_ROW * math.ceil(len(names) / columns) + 0.15
+    figure, ax = style.quick_subplots(size=(style.PANEL[0], 2.85 + max(room, 0.55)), top=room)
+    for number, (name, values) in enumerate(table.items()):
+        look = {**style.series(number), "linewidth": 1.1, "markersize": 3}
+        if name == chosen:
+            look = {"color": style.BLACK, "linewidth": 2, "zorder": 3}
+        ax.plot(values, **look)
+    style.legend_above(ax, ax.lines, names, columns)
+    ax.set(xlabel="Year", ylabel=label)
+    year_axes(ax)
+    return figure, ax

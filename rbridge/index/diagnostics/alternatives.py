@@ -1,0 +1,157 @@
+"""The index under other models: terms added one by one, and more or fewer PCs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from rbridge.core.errors import RBridgeError
+from rbridge.counts.convergence import mixed
+from rbridge.index.diagnostics.effects import effects_by_record
+from rbridge.index.refit import refit, without_targeting
+from rbridge.index.result import SpeciesResult, Standardization, estimates
+from rbridge.index.terms import Term
+from rbridge.logbook.selection import take
+from rbridge.model.canonical import scaled
+from rbridge.targeting.dpc import name_pcs
+
+# mgcv would take as long again for each of these many fits, to give the same lines.
+ENGINE = "native"
+MOST_RECORDS = 100_000
+_MOST_PC_COUNTS = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Refits:
+    """``indices`` has a column for each model, and ``table`` a row. Both keep one order."""
+
+    indices: pd.DataFrame
+    table: pd.DataFrame
+    records: int
+
+
+class Alternatives:
+    """Fits each other model of a species once. What could not be fitted is told in ``notes``."""
+
+    def __init__(self, result: Standardization, species: str) -> None:
+        self.result, self.species = result, species
+        self.notes: list[str] = []
+        self._fits: dict[tuple[tuple[Term, ...], int | None], SpeciesResult | None] = {}
+
+    @cached_property
+    def untargeted(self) -> SpeciesResult | None:
+        """The model without targeting, on all records; None if that is the model itself."""
+        if self.result.options.targeting == "none":
+            return None
+        return self._attempt(
+            "without targeting", lambda: without_targeting(self.result, self.species, engine=ENGINE)
+        )
+
+    def steps(self) -> Refits:
+        """Year alone, then each term in turn. The PCs enter together."""
+        others = self._other_terms
+        models = {"year": self._fit((), None, "with year alone")}
+        for count, term in enumerate(others, 1):
+            models[f"+ {term.label}"] = self._fit(others[:count], None, f"up to {term.label}")
+        targeting = self.result.options.targeting
+        if targeting == "dpc":
+            pcs = self.result.design.pcs
+            models[f"+ {name_pcs(pcs)}"] = self._fit(others, pcs, f"with {name_pcs(pcs)}")
+        elif targeting == "cluster":
+            models["+ catch cluster"] = self._fit(self._terms, None, "with clusters")
+        return self._collect(models)
+
+    def by_pcs(self) -> Refits | None:
+        """From no PC to one more than was kept; None unless the targeting is DPC."""
+        design = self.result.design
+        if design.options.targeting != "dpc" or design.pca is None:
+            return None
+        counts = list(range(min(design.pcs + 1, design.pca.rank) + 1))
+        if len(counts) > _MOST_PC_COUNTS:
+            counts = counts[: _MOST_PC_COUNTS - 3] + counts[-3:]
+        names = {count: name_pcs(count) for count in counts}
+        others = self._other_terms
+        return self._collect(
+            {name: self._fit(others, n or None, f"with {name}") for n, name in names.items()}
+        )
+
+    @cached_property
+    def _terms(self) -> tuple[Term, ...]:
+        """The terms but year that the fitted model has."""
+        one = self.result.species[self.species]
+        terms = [term for term in self.result.design.terms if term.kind != "year"]
+        if one.counts is None:
+            return tuple(terms)
+        fitted = effects_by_record(one).columns
+        return tuple(term for term in terms if term.column in fitted)
+
+    @cached_property
+    def _other_terms(self) -> tuple[Term, ...]:
+        return tuple(term for term in self._terms if not term.targeting)
+
+    @cached_property
+    def _sample(self) -> Standardization:
+        """The result on at most ``MOST_RECORDS`` records. Thin years keep all of theirs."""
+        design = self.result.design
+        if len(design.data) <= MOST_RECORDS:
+            return self.result
+        year = design.data["year"].cat.codes.to_numpy()
+        lot = pd.Series(np.random.default_rng(design.options.seed).random(len(year)))
+        place_in_year = lot.groupby(year).rank().to_numpy()
+        keep = np.zeros(len(year), dtype=np.bool_)
+        keep[np.argsort(place_in_year, kind="stable")[:MOST_RECORDS]] = True
+        pca = design.pca and replace(design.pca, scores=design.pca.scores[keep])
+        design = replace(design, data=take(design.data, keep), catch=design.catch[keep], pca=pca)
+        return replace(self.result, design=design)
+
+    def _fit(self, terms: tuple[Term, ...], pcs: int | None, what: str) -> SpeciesResult | None:
+        result = self.result
+        is_dpc = result.options.targeting == "dpc"
+        if self._sample is result:
+            all_pcs = sum(term.targeting for term in self._terms) == pcs == result.design.pcs
+            if (terms == self._terms and pcs is None) or (terms == self._other_terms and all_pcs):
+                return result.species[self.species]
+            if terms == self._other_terms and pcs is None and (is_dpc or terms != self._terms):
+                return self.untargeted
+        if (terms, pcs) not in self._fits:
+            self._fits[terms, pcs] = self._attempt(
+                what, lambda: refit(self._sample, self.species, terms=terms, pcs=pcs, engine=ENGINE)
+            )
+        return self._fits[terms, pcs]
+
+    def _attempt(self, what: str, fit: Callable[[], SpeciesResult]) -> SpeciesResult | None:
+        try:
+            one = fit()
+        except RBridgeError as error:
+            self.notes.append(f"The model {what} could not be fitted and is not shown. {error}")
+            return None
+        if not _settled(one):
+            self.notes.append(f"The model {what} may not have converged: read its line with care.")
+        return one
+
+    def _collect(self, models: dict[str, SpeciesResult | None]) -> Refits:
+        fitted = {name: one for name, one in models.items() if one is not None}
+        indices = pd.DataFrame({name: estimates(one)["index"] for name, one in fitted.items()})
+        # Models can differ in the years they estimate; a common scale needs common years.
+        common = indices.dropna()
+        if len(common):
+            indices /= common.iloc[0] / scaled(np.log(common.T), self.result.options.scale)[:, 0]
+        rows = [(name, *_criteria(one)) for name, one in fitted.items()]
+        table = pd.DataFrame(rows, columns=["model", "records", "AIC", "BIC"])
+        return Refits(indices, table, len(self._sample.design.data))
+
+
+def _settled(one: SpeciesResult) -> bool:
+    """A comparison's chains are short by design. To place a line, they need only have mixed."""
+    draws = None if one.counts is None else one.counts._sample
+    return one.converged if draws is None else mixed(draws)
+
+
+def _criteria(one: SpeciesResult) -> tuple[int, float, float]:
+    records = sum(len(part.data) for part in one.parts)
+    if one.counts is not None:
+        return records, one.counts.aic, one.counts.bic
+    fits = [part.fit for part in one.parts if part.fit is not None]
+    return records, sum(fit.aic for fit in fits), sum(fit.bic for fit in fits)

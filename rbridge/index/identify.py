@@ -1,0 +1,145 @@
+"""Checks that a model can be estimated, made before it is fitted.
+
+mgcv answers a confounded model with a year effect of 0, a standard error of 0 and no warning.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.linalg.lapack import dpstrf
+
+from rbridge.core.errors import InputError
+from rbridge.core.names import quoted
+from rbridge.index.terms import Term
+
+MAX_LEVELS = 2000
+MAX_COEFFICIENTS = 3000
+_IDENTIFIER_SHARE = 0.9
+_RANK_TOLERANCE = 1e-10
+
+
+def check_levels(label: str, values: "pd.Series[str]") -> None:
+    """Refuse a factor that identifies records, or has too many levels to fit."""
+    levels = len(values.cat.categories)
+    if levels > max(_IDENTIFIER_SHARE * values.count(), 2):
+        raise InputError(
+            f"{quoted(label)} has {levels:,} levels in {values.count():,} records, so it names "
+            "records and does not group them. Leave it out or, if it is a measurement, give it "
+            "to --smooth or --linear."
+        )
+    if levels > MAX_LEVELS:
+        raise InputError(
+            f"{quoted(label)} has {levels:,} levels, and the limit is {MAX_LEVELS:,}. Merge "
+            "levels or, if it is a measurement, give it to --smooth or --linear."
+        )
+
+
+def check_model(data: pd.DataFrame, terms: Sequence[Term]) -> None:
+    """Refuse, by name, terms that these records cannot estimate. No level may be unused."""
+    for term in terms:
+        _check_varies(data[term.column], term)
+    _check_size(data, terms)
+    for term in terms:
+        if term.kind == "random" and _is_one_per_year(data, term):
+            raise InputError(
+                f"{quoted(term.label)} is confounded with year: every year has just one of its "
+                "levels. Leave it out."
+            )
+    _check_rank(data, [term for term in terms if term.kind != "random"])
+
+
+def _check_varies(values: "pd.Series[float]", term: Term) -> None:
+    name, distinct = quoted(term.label), values.nunique()
+    if term.kind == "year" and distinct < 2:
+        raise InputError(f"An index needs two years or more, and there is only {values.iloc[0]}.")
+    if term.has_levels and distinct < 2:
+        raise InputError(f"{name} has only one level, {quoted(values.iloc[0])}. Leave it out.")
+    if distinct < 2:
+        raise InputError(f"{name} is {values.iloc[0]:g} in every record. Leave it out.")
+    if term.kind == "smooth" and distinct < term.k:
+        other = "use --targeting cluster" if term.targeting else "give it to --factor"
+        remedy = f"Lower --k to {distinct}, or {other}" if distinct > 2 else f"Instead, {other}"
+        raise InputError(
+            f"The smooth of {name} has k = {term.k} but only {distinct} distinct values. {remedy}."
+        )
+
+
+def _width(data: pd.DataFrame, term: Term) -> int:
+    if term.has_levels:
+        return len(data[term.column].cat.categories) - (term.kind != "random")
+    return term.k - 1 if term.kind == "smooth" else 1
+
+
+def _check_size(data: pd.DataFrame, terms: Sequence[Term]) -> None:
+    widths = {term.label: _width(data, term) for term in terms}
+    total = 1 + sum(_width(data, term) for term in terms)
+    if total <= MAX_COEFFICIENTS and total < len(data):
+        return
+    largest = max(widths, key=widths.__getitem__)
+    bound = (
+        f"the limit is {MAX_COEFFICIENTS:,}"
+        if total > MAX_COEFFICIENTS
+        else f"there are only {len(data):,} records"
+    )
+    raise InputError(
+        f"The model has {total:,} coefficients ({widths[largest]:,} for {quoted(largest)}), and "
+        f"{bound}. Use fewer terms or levels, or a lower --k."
+    )
+
+
+def _is_one_per_year(data: pd.DataFrame, term: Term) -> bool:
+    return "year" in data and data.groupby("year")[term.column].nunique().max() == 1
+
+
+def _check_rank(data: pd.DataFrame, terms: Sequence[Term]) -> None:
+    blocks = [_unpenalised_columns(data[term.column], term) for term in terms]
+    matrix = sparse.hstack([sparse.csr_array(np.ones((len(data), 1))), *blocks], format="csr")
+    gram = (matrix.T @ matrix).toarray()
+    gram /= np.sqrt(np.outer(np.diag(gram), np.diag(gram)))
+    owner = np.repeat(np.arange(-1, len(terms)), [1, *(block.shape[1] for block in blocks)])
+
+    def is_deficient(positions: Sequence[int]) -> bool:
+        used = np.isin(owner, [-1, *positions])
+        return _rank(gram[np.ix_(used, used)]) < int(used.sum())
+
+    culprits = list(range(len(terms)))
+    if not is_deficient(culprits):
+        return
+    # Shed every term that plays no part, the last first, so that year is named if it can be.
+    for position in reversed(range(len(terms))):
+        others = [each for each in culprits if each != position]
+        if is_deficient(others):
+            culprits = others
+    raise InputError(_confounding_message([terms[position] for position in culprits]))
+
+
+def _unpenalised_columns(values: "pd.Series[float]", term: Term) -> sparse.csr_array:
+    """A term's contrasts, kept sparse. No penalty holds back a smooth's straight-line part."""
+    if not term.has_levels:
+        numbers = values.to_numpy() - values.mean()
+        return sparse.csr_array((numbers / np.abs(numbers).max())[:, None])
+    count = len(values)
+    layout = (np.ones(count), values.cat.codes.to_numpy(), np.arange(count + 1))
+    return sparse.csr_array(layout, shape=(count, len(values.cat.categories)))[:, 1:]
+
+
+def _rank(gram: NDArray[np.float64]) -> int:
+    return int(dpstrf(gram, tol=_RANK_TOLERANCE)[2])
+
+
+def _confounding_message(terms: Sequence[Term]) -> str:
+    *others, last = terms
+    partners = " and ".join("year" if t.kind == "year" else quoted(t.label) for t in others)
+    if last.targeting:
+        remedy = "Use fewer PCs or clusters, or another --targeting."
+    elif last.kind == "factor":
+        remedy = "Leave it out, or merge its levels so that they overlap."
+    else:
+        remedy = "Leave it out."
+    return (
+        f"{quoted(last.label)} is confounded with {partners or 'the intercept'}: the records "
+        f"cannot tell their effects apart. {remedy}"
+    )

@@ -1,0 +1,147 @@
+"""Fits the planned models of some species and turns them into results."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import replace
+
+from rbridge.core.errors import FitError, RBridgeError
+from rbridge.counts.model import CountModel
+from rbridge.engines import fit_responses, fit_spec
+from rbridge.index.agreement import compare_species
+from rbridge.index.estimate import estimate_index, index_table
+from rbridge.index.plan import Plan, plan_species
+from rbridge.index.result import Design, Part, SpeciesResult
+from rbridge.index.terms import Term
+from rbridge.model.fit import Fit
+from rbridge.model.spec import model_spec
+
+Outcome = SpeciesResult | RBridgeError
+
+
+def fit_species(
+    design: Design, engine: str, names: Sequence[str], checks: bool = True
+) -> list[Outcome]:
+    """Each species' result or error. ``engine`` is "r", "native" or "both".
+
+    Without ``checks``, a Bayesian fit skips its information criteria and predictive checks.
+    """
+    outcomes: dict[str, Outcome] = {}
+    plans = []
+    for name in names:
+        try:
+            plan = plan_species(design, name)
+            if design.options.is_regression:
+                plans.append(plan)
+            else:
+                outcomes[name] = _count_result(design, plan, engine, checks)
+        except RBridgeError as error:
+            outcomes[name] = error
+    parts = [part for plan in plans for part in plan.parts]
+    fits = [_fit_parts(parts, each) for each in (["r", "native"] if engine == "both" else [engine])]
+    for plan in plans:
+        try:
+            first, *other = (_regression_result(design, plan, each) for each in fits)
+            outcomes[plan.species] = compare_species(first, *other) if other else first
+        except RBridgeError as error:
+            outcomes[plan.species] = error
+    return [outcomes[name] for name in names]
+
+
+def _fit_parts(parts: Sequence[Part], engine: str) -> dict[Part, Fit | RBridgeError]:
+    """Fit every part. Those that differ only in their response share one set-up."""
+    groups: dict[tuple[str, str, bytes], list[Part]] = {}
+    for part in parts:
+        records = hashlib.sha256(part.data.index.to_numpy().tobytes()).digest()
+        groups.setdefault((part.formula, part.family, records), []).append(part)
+    fits: dict[Part, Fit | RBridgeError] = {}
+    for group in groups.values():
+        try:
+            fits.update(zip(group, _fit_group(group, engine), strict=True))
+        except RBridgeError as error:
+            fits.update(dict.fromkeys(group, error))
+    return fits
+
+
+def _fit_group(group: Sequence[Part], engine: str) -> Sequence[Fit | RBridgeError]:
+    first = group[0]
+    spec = model_spec("gam", first.formula, first.family, method=first.method)
+    if len(group) == 1:
+        return [fit_spec(spec, first.data, engine)]
+    # No covariate's name has a dot, so these cannot clash.
+    responses = {f"y.{i}": part.data[part.response] for i, part in enumerate(group)}
+    return fit_responses(spec, first.data.assign(**responses), list(responses), engine)
+
+
+def _regression_result(
+    design: Design, plan: Plan, fits: dict[Part, Fit | RBridgeError]
+) -> SpeciesResult:
+    parts, warnings, converged = [], list(plan.warnings), True
+    for part in plan.parts:
+        fit = fits[part]
+        if isinstance(fit, RBridgeError):
+            raise fit
+        if fit.rank < len(fit.coef):
+            raise FitError(
+                f"The fit has rank {fit.rank} but {len(fit.coef)} coefficients, so some terms "
+                "cannot be told apart. Use fewer terms, or merge levels."
+            )
+        which = f"{part.name} part" if len(plan.parts) > 1 else "fit"
+        if not fit.converged:
+            converged = False
+            warnings.append(f"The {which} did not converge. Do not use this index as it stands.")
+        warnings += [f"In the {which}: {text}" for text in fit.warnings]
+        parts.append(replace(part, fit=fit))
+        engine = fit.engine
+    estimates = estimate_index(parts, plan.years, design.options.scale)
+    return SpeciesResult(
+        name=plan.species,
+        index=index_table(design, plan, estimates),
+        parts=tuple(parts),
+        engine=engine,
+        converged=converged,
+        warnings=tuple(warnings),
+        dropped=plan.dropped,
+        subset=plan.subset,
+    )
+
+
+def _count_result(design: Design, plan: Plan, engine: str, checks: bool) -> SpeciesResult:
+    from rbridge.counts.fit import fit_counts
+
+    options, (part,) = design.options, plan.parts
+    model = _count_model(design, part)
+    fit = fit_counts(
+        part.data, model, engine=engine, scale=options.scale, bayes=options.bayes, checks=checks
+    )
+    return SpeciesResult(
+        name=plan.species,
+        index=index_table(design, plan, fit.index.set_index(fit.index["year"].astype(int))),
+        parts=(part,),
+        engine=fit.engine,
+        converged=fit.converged,
+        warnings=(*plan.warnings, *fit.warnings),
+        dropped=plan.dropped,
+        subset=plan.subset,
+        comparison=fit.comparison,
+        counts=fit,
+    )
+
+
+def _count_model(design: Design, part: Part) -> CountModel:
+    def columns(terms: Sequence[Term], kind: str) -> tuple[str, ...]:
+        return tuple(t.column for t in terms if t.kind == kind and t.column != "log_effort")
+
+    return CountModel(
+        catch=part.response,
+        year="year",
+        family=part.family,
+        effort="effort" if "effort" in part.data else None,
+        free_effort="log_effort" in part.data,
+        factors=columns(part.terms, "factor"),
+        linear=columns(part.terms, "linear"),
+        smooths=columns(part.terms, "smooth"),
+        random=columns(part.terms, "random"),
+        zero_factors=columns(design.zero_terms, "factor"),
+        zero_linear=columns(design.zero_terms, "linear"),
+        k=design.options.k,
+    )

@@ -1,0 +1,1 @@
+"""Catch records: reading them, checking their values, and deriving covariates."""

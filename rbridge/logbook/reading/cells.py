@@ -1,0 +1,91 @@
+"""One column as it was stored, before it is given a type."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import ArrayLike, NDArray
+from pyarrow import compute
+
+from rbridge.core.errors import InputError
+from rbridge.core.names import first_rows, quoted
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+TEXT = pd.StringDtype("pyarrow")
+MISSING = ("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "\\N", "-", ".")
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A column's values, with what a message needs to point at one of them."""
+
+    name: str
+    values: pd.Series
+    rows: Integers
+    missing: tuple[str, ...] = ()
+
+    def text(self) -> pd.Series:
+        """Trimmed text, in which every mark for a missing value is the empty string."""
+        text = as_text(self.values)
+        return text.mask(text.isin(MISSING + self.missing), "")
+
+    def error(self, bad: ArrayLike, problem: str, remedy: str) -> InputError:
+        """An error that shows the first bad value and names the first bad rows."""
+        where = np.flatnonzero(bad)
+        value = as_text(self.values.iloc[where[:1]]).iloc[0]
+        example = f", such as {quoted(value)}" if value else ""
+        return InputError(
+            f"Column {self.name!r} has {problem}{example} ({first_rows(self.rows[where])}). "
+            f"{remedy}"
+        )
+
+
+def as_text(values: pd.Series) -> pd.Series:
+    """Values of any type as trimmed text; a stored 3.0 is "3" and a gap is ""."""
+    if isinstance(values.dtype, pd.StringDtype):
+        return values.astype(TEXT).fillna("").str.strip()
+    try:
+        codes, distinct = pd.factorize(values)
+    except (TypeError, NotImplementedError):  # lists and the like
+        codes, distinct = pd.factorize(values.astype(object).map(str))
+    spelled = pd.array([*map(_spell, distinct), ""], dtype=TEXT)
+    return pd.Series(spelled.take(codes), index=values.index)
+
+
+def as_rows(body: pd.DataFrame) -> NDArray[np.object_]:
+    """A few rows as a matrix of trimmed text."""
+    if not len(body):
+        return np.empty(body.shape, dtype=object)
+    cells = body.to_numpy(dtype=object)
+    return np.asarray(np.frompyfunc(_spell, 1, 1)(np.where(pd.isna(cells), "", cells)))
+
+
+def is_typed(values: pd.Series) -> bool:
+    """Whether a column was stored as numbers, times or truth values, and so holds no text."""
+    return values.dtype.kind in "biufmM"
+
+
+def _spell(value: object) -> str:
+    if isinstance(value, bool | np.bool_):
+        return str(value).upper()
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace").strip()
+    return str(value).strip()
+
+
+def matching(text: pd.Series, pattern: str) -> Mask:
+    """Which cells match the pattern from end to end."""
+    # pandas would hand some patterns to Python's engine, which is twenty times slower.
+    found = compute.match_substring_regex(pa.array(text, pa.large_string()), f"^(?:{pattern})$")
+    return np.array(found, dtype=bool)
+
+
+def filled(text: pd.Series) -> Mask:
+    """Which cells are not empty."""
+    return (text != "").to_numpy(dtype=bool)

@@ -1,0 +1,28 @@
+"""What every file format is read into."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from rbridge.logbook.reading.cells import Integers, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The cells below a header. Columns go by position, since a file may repeat a name."""
+
+    names: list[str]
+    body: pd.DataFrame
+    rows: Integers
+    delimiter: str | None = None
+    # Rows of a text file that have fewer fields than the header.
+    short: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    # The last row, if the text stops without a line end.
+    unfinished: int | None = None
+
+    def take(self, keep: Mask) -> "Grid":
+        """Some of the rows."""
+        if keep.all():
+            return self
+        return replace(self, body=self.body[keep].reset_index(drop=True), rows=self.rows[keep])

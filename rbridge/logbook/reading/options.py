@@ -1,0 +1,68 @@
+"""The options that settle what a file leaves open, and the limits on its size."""
+
+from dataclasses import dataclass
+
+from rbridge.core.arguments import check_choice
+from rbridge.core.errors import InputError
+from rbridge.logbook.reading.dates import ORDERS
+
+MAX_BYTES = 2_000_000_000
+MAX_COLUMNS = 5_000
+MAX_CELLS = 200_000_000
+
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+_DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """How a file was saved. What is None is found from the file itself."""
+
+    sheet: str | int | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    header_row: int | None = None
+    missing: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_choice("--decimal", self.decimal, (None, *_DECIMALS))
+        check_choice("--date-order", self.date_order, (None, *ORDERS))
+        mark = self.delimiter_mark
+        if mark is not None and (len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0'):
+            raise InputError(
+                f"--delimiter must be comma, semicolon, tab, space or one character, not {mark!r}."
+            )
+        if self.header_row is not None and self.header_row < 1:
+            raise InputError(f"--header-row counts from 1, so it cannot be {self.header_row}.")
+        object.__setattr__(self, "missing", tuple(map(str, self.missing or ())))
+
+    @property
+    def delimiter_mark(self) -> str | None:
+        """The delimiter as a character."""
+        return self.delimiter and _DELIMITERS.get(self.delimiter, self.delimiter)
+
+    @property
+    def decimal_mark(self) -> str | None:
+        """The decimal mark as a character."""
+        return self.decimal and _DECIMALS[self.decimal]
+
+
+def check_bytes(size: int) -> None:
+    """Refuse a file that is too large, packed or unpacked."""
+    if size > MAX_BYTES:
+        raise InputError(
+            f"The file holds more than the limit of {MAX_BYTES:,} bytes. "
+            "Keep only the columns you need, or save it as Parquet."
+        )
+
+
+def check_shape(rows: int, columns: int) -> None:
+    """Refuse a table that is too large, before memory is spent on it."""
+    if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+        raise InputError(
+            f"The table has {rows:,} rows and {columns:,} columns; the limits are "
+            f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. Keep only the columns you need, "
+            "and delete any stray cell far from the table."
+        )

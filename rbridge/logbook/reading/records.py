@@ -1,0 +1,84 @@
+"""The complete records that a classical method works on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rbridge.core.errors import InputError
+from rbridge.core.names import first_rows, listing, matches
+from rbridge.logbook.logbook import Logbook
+from rbridge.logbook.reading.cells import Floats, Mask
+from rbridge.logbook.reading.read import drop_faulty, read_logbook
+from rbridge.logbook.reading.remarks import Remarks
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """A logbook and some covariates, without the records that lack one of them."""
+
+    log: Logbook
+    covariates: pd.DataFrame
+    remarks: Remarks
+
+    @property
+    def effort(self) -> Floats:
+        """Each record's effort; 1 where the catches are rates already."""
+        return np.ones(len(self.log)) if self.log.effort is None else self.log.effort
+
+    def only_catch(self) -> Floats:
+        """The catch of the logbook's one species."""
+        if len(self.log.species) > 1:
+            raise InputError(
+                f"This method takes one species, not {listing(self.log.species)}. "
+                "Choose one with --species."
+            )
+        catch = self.log.catch.iloc[:, 0].to_numpy()
+        if not catch.any():
+            raise InputError(f"There is no catch at all of {self.log.species[0]!r}. Check it.")
+        return catch
+
+    def error(self, bad: Mask, problem: str, remedy: str) -> InputError:
+        """An error about the catch of some records."""
+        rows = first_rows(self.log.rows[bad])
+        return InputError(f"{self.log.species[0]!r} has {problem} ({rows}). {remedy}")
+
+    def finish(self) -> tuple[str, ...]:
+        """Raise the new warnings, and return them after the logbook's own."""
+        self.remarks.emit(stacklevel=4)
+        return (*self.log.warnings, *self.remarks.warnings)
+
+
+def as_logbook(data: Any, reading: Mapping[str, Any]) -> Logbook:
+    """A Logbook as it is, or one read with these keywords; the catch is by default "catch"."""
+    if not isinstance(data, Logbook):
+        default = {} if reading.get("species") and "trip" not in reading else {"catch": "catch"}
+        return read_logbook(data, **{**default, **reading})
+    if reading:
+        raise InputError(f"A Logbook has been read already. Leave out {listing(reading)}.")
+    return data
+
+
+def read_records(
+    data: Any, reading: Mapping[str, Any], factors: Sequence[str], numbers: Sequence[str] = ()
+) -> Records:
+    """The records that have every one of these covariates."""
+    log, remarks = as_logbook(data, reading), Remarks()
+    if log.effort is None and matches("effort", log.columns):
+        remarks.warn("The catches were taken as rates. To divide by the column, give --effort.")
+    columns = [log.covariate(name, "factor") for name in factors]
+    columns += [log.covariate(name, "number") for name in numbers]
+    names = [column.name for column in columns]
+    if len(set(names)) < len(names):
+        raise InputError(f"A column is given twice among {listing(names, 20)}. Give each once.")
+    for column in columns:
+        remarks.warnings.extend(column.attrs.pop("warnings"))
+    gaps = {f"no value in {column.name!r}": column.isna().to_numpy() for column in columns}
+    keep = drop_faulty(log.rows, gaps, remarks)
+    covariates = pd.DataFrame(dict(zip(names, columns, strict=True)), pd.RangeIndex(len(log)))
+    covariates = covariates[keep].reset_index(drop=True)
+    for name in names[: len(factors)]:
+        covariates[name] = covariates[name].cat.remove_unused_categories()
+    return Records(log.drop(~keep, "a covariate is missing"), covariates, remarks)

@@ -1,0 +1,80 @@
+"""Rows that add up others. Taken as records, they would be the largest catches in the file."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from rbridge.logbook.reading.cells import Cells, Mask, as_rows, as_text, is_typed, matching
+from rbridge.logbook.reading.numbers import numbers_under
+
+_WORD = (
+    r"(?:sub-?)?(?:totals?|totaux|totale|totaal|totalt|sum|summe|suma|gesamt|gesamtergebnis"
+    r"|average|mean|итого|合計|合计|总计)"
+)
+# "Total", "Anna total", "Total 2010", "Total (kg)"; not the vessel "Total Recall".
+_AFTER = r"\(.*|\d.*|catch|g[eé]n[eé]ral|geral|for .*"
+_LABEL = f"(?i:(?:.*[ \t\u00a0])?{_WORD}(?::|[ \t\u00a0](?:{_AFTER}))?)"
+_FIGURE = re.compile(r"\d[\d\s.,/:T-]*")
+_SAMPLE = 200
+_LAST = 10
+_LABEL_COLUMNS = 4
+
+
+def find_totals(body: pd.DataFrame, lead: pd.Series) -> tuple[Mask, Mask]:
+    """The rows that are totals, and those that say so but look like any record.
+
+    A row is a total if it says so and lacks what records have, or if it adds up the others.
+    """
+    labelled = _labelled(body, lead)
+    found = np.zeros(len(body), dtype=bool)
+    records = np.flatnonzero(~labelled[:-1])
+    if not len(records):
+        return found, found
+    sample = as_rows(body.iloc[records[:: len(records) // _SAMPLE + 1]]).T
+    complete = (sample != "").all(axis=1)
+    for at, row in zip(np.flatnonzero(labelled), as_rows(body[labelled]), strict=True):
+        among_figures = (
+            re.fullmatch(_LABEL, cell) and all(map(_FIGURE.fullmatch, filter(None, column[:20])))
+            for cell, column in zip(row, sample, strict=True)
+        )
+        found[at] = (row[complete] == "").any() or any(among_figures)
+    if not found[-1] and labelled[-1] and labelled.sum() == found.sum() + 1:
+        found[-1] = True
+    elif not found[-1] and (labelled[-1] or (as_rows(body[-1:])[0][complete] == "").any()):
+        found[-1] = _adds_up(body[~found])
+    return found, labelled & ~found
+
+
+def _labelled(body: pd.DataFrame, lead: pd.Series) -> Mask:
+    """Rows with a total's label near their start or, at the table's foot, anywhere."""
+    labelled = matching(lead, _LABEL).copy()
+    if labelled.mean() > 0.6:
+        labelled[:] = False  # an ordinary value, such as the kind of catch
+    for at, (_, column) in enumerate(body.items()):
+        start = 0 if at < _LABEL_COLUMNS else max(len(body) - _LAST, 0)
+        if at and not is_typed(column):
+            marks = matching(as_text(column[start:]), _LABEL)
+            if marks.any() and matching(as_text(column[:_SAMPLE]), _LABEL).mean() <= 0.6:
+                labelled[start:] |= marks
+    return labelled
+
+
+def _adds_up(body: pd.DataFrame) -> bool:
+    """Whether most of the last row's numbers are the sums of the columns above them."""
+    verdicts = [
+        _is_sum(Cells("", column, np.arange(0)).text())
+        for (_, column), last in zip(body.items(), as_rows(body[-1:])[0], strict=True)
+        if re.fullmatch(r"[\d.,\s]*[1-9][\d.,\s]*", last)
+    ]
+    return sum(verdicts) > len(verdicts) / 2
+
+
+def _is_sum(text: pd.Series) -> bool:
+    for mark in ".,":
+        with suppress(ValueError):
+            values = np.nan_to_num(numbers_under(text, mark))
+            if np.count_nonzero(values[:-1]) and np.isclose(values[:-1].sum(), values[-1], 1e-4):
+                return len(values) > 2
+    return False

@@ -1,0 +1,1 @@
+"""From a formula's terms and variables to columns, as R makes them."""

@@ -1,0 +1,1 @@
+"""Estimates the coefficients and the smoothing parameters."""

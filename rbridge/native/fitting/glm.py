@@ -1,0 +1,76 @@
+"""Fits a glm by Fisher scoring, from R's starting values and to R's stopping rule (?glm.control).
+
+Scoring converges slowly for most links, so R's numbers are those of its last step and not of the
+exact optimum. The same steps give the same numbers.
+"""
+
+import numpy as np
+
+from rbridge.core.errors import FitError
+from rbridge.native.design import Design
+from rbridge.native.families.likelihood import Likelihood, Rows
+from rbridge.native.families.links import LINKS, inverse_link
+from rbridge.native.families.tweedie import log_density
+from rbridge.native.fitting.estimate import Estimate, Posterior, null_deviance
+from rbridge.native.fitting.pirls import rows_at, scoring_step
+from rbridge.native.fitting.problem import Problem
+from rbridge.native.fitting.selection import select
+from rbridge.native.linalg.algebra import invert_triangle
+
+_TOLERANCE = 1e-8
+_MOST_STEPS = 25
+
+
+def fit_glm(design: Design, likelihood: Likelihood) -> Estimate:
+    """Fit one response."""
+    y, weights, family = likelihood.y, likelihood.weights, likelihood.distribution
+    ridge, shape = np.zeros(design.matrix.size), likelihood.start
+    rows = likelihood.rows(LINKS[family.link](family.starting_mean(y, weights)), shape)
+    beta, converged = None, False
+    if family.estimated:
+        rows = _estimate_shape(design, likelihood)
+        shape = rows.shape
+    for _ in range(_MOST_STEPS):
+        before, earlier = rows, beta
+        beta, root = scoring_step(design, likelihood, before, ridge)
+        rows = rows_at(design, likelihood, beta, shape)
+        for _ in range(_MOST_STEPS):
+            if earlier is None or np.isfinite(rows.loss):
+                break
+            beta = (beta + earlier) / 2
+            rows = rows_at(design, likelihood, beta, shape)
+        if not np.isfinite(rows.loss):
+            raise FitError("The fit reached impossible means. Try the log link.")
+        deviance = max(2 * (rows.loss - likelihood.floor(shape)), 0.0)
+        if converged := 2 * abs(rows.loss - before.loss) < _TOLERANCE * (deviance + 0.1):
+            break
+    assert beta is not None
+    mu, slope = inverse_link(family.link, rows.eta, 1)
+    scale, residual_df = 1.0, None
+    if family.has_scale or family.name == "negbin":
+        pearson = likelihood.expected(before)[0] @ ((y - mu) / slope) ** 2
+        residual_df = len(y) - len(beta)
+        scale = float(np.divide(pearson, residual_df))
+    if family.name == "Tweedie" and family.power is not None:
+        loglik = float(log_density(y, mu, family.power, scale / weights).sum())
+    else:
+        loglik = likelihood.log_likelihood(
+            rows, deviance / weights.sum() if family.has_scale else 1
+        )
+    return Estimate(
+        distribution=likelihood.at(shape),
+        posterior=Posterior(beta, invert_triangle(root), root.T @ root, ridge, scale, residual_df),
+        mu=mu,
+        sp=np.zeros(0),
+        deviance=deviance,
+        null_deviance=null_deviance(design, likelihood, shape, design.recipe.intercept),
+        loglik=loglik,
+        degrees=len(beta) + family.has_scale + family.estimated,
+        method="IRLS",
+        converged=converged,
+    )
+
+
+def _estimate_shape(design: Design, likelihood: Likelihood) -> Rows:
+    """Maximise the likelihood over the shape: with no penalty that is the ML criterion."""
+    return select(Problem(design, likelihood, "ML", 1.0), tolerance=1e-11)[1].mode.rows

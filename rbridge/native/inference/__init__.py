@@ -1,0 +1,1 @@
+"""Predictions, tests and checks from a finished fit."""

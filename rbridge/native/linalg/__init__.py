@@ -1,0 +1,1 @@
+"""The model matrix and the algebra of a fit."""

@@ -1,0 +1,1 @@
+"""Runs a simulation study's replicates, stores them and scores them."""

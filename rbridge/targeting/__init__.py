@@ -1,0 +1,1 @@
+"""Corrections for what a trip was fishing for."""

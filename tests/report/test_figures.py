@@ -1,0 +1,75 @@
+"""The figures as Python functions, and results in a notebook."""
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import rbridge
+from rbridge import plots
+from rbridge.drawing import style
+
+OF_THE_LOGBOOK = ["biplot", "composition", "loadings", "scree"]
+
+
+@pytest.fixture(scope="module")
+def found(result):
+    return rbridge.diagnose(result, "kob")
+
+
+@pytest.mark.parametrize("name", plots.__all__)
+def test_each_figure_is_a_function_that_leaves_matplotlib_as_it_was(result, found, name):
+    before = dict.copy(mpl.rcParams)
+    arguments = (
+        [result] if name in OF_THE_LOGBOOK else [found, "month"] if name == "cdi" else [found]
+    )
+    figure = getattr(plots, name)(*arguments)
+    assert isinstance(figure, Figure)
+    assert all(ax.has_data() for ax in figure.axes)
+    assert dict.copy(mpl.rcParams) == before
+
+
+def test_the_lines_drawn_are_the_numbers_of_the_tables(result, found):
+    (ax,) = plots.index(result, "kob", untargeted=True).axes
+    table = result.only("kob").index
+    expected = [table["index"], table["nominal"], found.without_targeting["index"]]
+    np.testing.assert_allclose([line.get_ydata() for line in ax.lines], expected)
+    limits = np.array(ax.collections[0].get_segments())[:, :, 1]
+    np.testing.assert_allclose(limits, table[["lower", "upper"]])
+    assert [ax.get_title("left") for ax in result.plot().axes] == ["kob", "hake"]
+
+
+def test_a_figure_that_the_model_cannot_have_says_why(trips, fit):
+    bare = fit(trips(), targeting="none", family="lognormal")
+    for function in (
+        plots.scree,
+        plots.smooths,
+        plots.influence,
+        plots.zeros,
+        plots.pc_sensitivity,
+    ):
+        with pytest.raises(rbridge.InputError, match=r"no (PC|term|zeros)"):
+            function(bare)
+
+
+def test_a_misspelt_term_gets_the_nearest(found):
+    with pytest.raises(rbridge.InputError, match="month"):
+        plots.cdi(found, "monht")
+
+
+def test_a_user_can_save_a_figure_whose_labels_look_like_mathtext(trips, fit, tmp_path):
+    table = trips().assign(month=lambda t: t["month"].map(r"$\x{}$".format))
+    figure = plots.cdi(fit(table, targeting="none", factor="month"), "month")
+    figure.savefig(tmp_path / "own.png")
+    png, pdf = style.save(figure, tmp_path / "month")
+    assert png.read_bytes().startswith(b"\x89PNG")
+    assert pdf.read_bytes().startswith(b"%PDF")
+
+
+def test_a_notebook_shows_the_index_and_the_checklist(result, found):
+    shown = result._repr_html_()
+    assert "data:image/svg+xml" in shown
+    assert f"{result.index['index'][0]:.3f}" in shown
+    assert "<style" not in shown  # it would restyle the whole notebook
+    assert "thin years" in found._repr_html_()
+    assert result.plot("kob")._repr_png_().startswith(b"\x89PNG")
