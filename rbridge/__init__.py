@@ -6,6 +6,7 @@ The names in ``__all__`` and in ``rbridge.plots`` are public. Every other module
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from rbridge import migration
 from rbridge.core.errors import (
     EngineError,
     FitError,
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from rbridge.classical.depletion import depletion
     from rbridge.classical.fishing_power import fishing_power
     from rbridge.classical.nominal import cpue_glm, nominal_cpue
+    from rbridge.core.saving import load, save
     from rbridge.counts.model import Bayes
     from rbridge.engines import bam, gam, glm, rtweedie
     from rbridge.fidelity.compare import compare_engines
@@ -58,11 +60,13 @@ __all__ = [
     "gam",
     "glm",
     "grid_cell",
+    "load",
     "moon_phase",
     "nominal_cpue",
     "read_logbook",
     "rtweedie",
     "run_study",
+    "save",
     "simulate",
     "standardize",
     "start_time_bin",
@@ -71,6 +75,8 @@ __all__ = [
 
 # Loaded on first use, so that `import rbridge` starts no R and compiles nothing.
 _HOMES = {
+    "core.saving": ("load", "save"),
+    "core.stored": ("_restore",),
     "classical.nominal": ("cpue_glm", "nominal_cpue"),
     "logbook.covariates": ("grid_cell", "moon_phase", "start_time_bin"),
     "classical.depletion": ("depletion",),
@@ -90,6 +96,8 @@ _HOMES = {
     "studies.fishery.scenario": ("Scenario",),
     "studies.fishery.simulate": ("simulate",),
 }
+
+migration.install()
 
 
 def __getattr__(name: str) -> object:

@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 
 from rbridge.core.arguments import check_choice
 from rbridge.core.errors import InputError, RBridgeWarning
+from rbridge.core.stored import stored
 from rbridge.logbook.reading.cells import Cells, Floats
 from rbridge.logbook.reading.table import Table
 
@@ -22,6 +23,7 @@ _FEWEST_PERIODS = 3
 _FLAT = 1e-12
 
 
+@stored("classical/depletion")
 @dataclass(frozen=True, eq=False, repr=False)
 class Depletion:
     """The initial population `n0` and the catchability `q`, with SEs and 95% limits.

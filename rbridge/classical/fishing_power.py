@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 from rbridge.core.arguments import check_choice
 from rbridge.core.errors import InputError
 from rbridge.core.names import find_name, listing
+from rbridge.core.stored import stored
 from rbridge.index.identify import MAX_COEFFICIENTS
 from rbridge.logbook.logbook import Logbook
 from rbridge.logbook.reading.cells import Floats, as_text
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@stored("classical/fishing power")
 @dataclass(frozen=True, eq=False, repr=False)
 class FishingPower:
     """Each vessel's `power`, which is 1 for the `standard` one, and the yearly `index`.

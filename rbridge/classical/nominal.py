@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from rbridge import engines
 from rbridge.core.errors import InputError
+from rbridge.core.stored import stored
 from rbridge.index.identify import check_levels, check_model
 from rbridge.index.terms import YEAR, Term, safe_name, write_formula
 from rbridge.logbook.reading.cells import Floats
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _SUMMARY = ("species", "year", "n", "catch", "effort", "cpue", "mean_rate", "se")
 
 
+@stored("classical/nominal")
 @dataclass(frozen=True, eq=False, repr=False)
 class NominalCPUE:
     """Catch rates as they were observed.
@@ -78,6 +80,7 @@ def nominal_cpue(data: Any, by: Names = None, **reading: Any) -> NominalCPUE:
     return NominalCPUE(table, tuple(records.covariates.columns), records.finish())
 
 
+@stored("classical/glm")
 @dataclass(frozen=True, eq=False, repr=False)
 class CpueGLM:
     """A Gaussian GLM of catch rates.

@@ -23,3 +23,8 @@ class FitError(RBridgeError):
 
 class RBridgeWarning(UserWarning):
     """Something about a result that its user should know."""
+
+
+# Tracebacks and pickles then give the public names.
+for _kind in (RBridgeError, InputError, UnsupportedError, EngineError, FitError, RBridgeWarning):
+    _kind.__module__ = "rbridge"

@@ -1,5 +1,6 @@
 """The worker pool: tasks run here or in local workers, and one that dies loses no other."""
 
+import atexit
 import os
 import signal
 import threading
@@ -29,6 +30,7 @@ _ONE_THREAD = dict.fromkeys(
 # Long enough for a report to find the workers of its fits warm, with their smooth bases cached.
 _IDLE_SECONDS = 30
 _idle: list["Processes"] = []
+atexit.register(_idle.clear)  # loky complains of a pool that outlives its own module
 
 
 class Died:

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from rbridge.core.stored import stored
 from rbridge.counts.design import CountDesign
 from rbridge.counts.diagnostics import bayes_library, statistic
 from rbridge.counts.estimates import Catches, Draws
@@ -21,6 +22,7 @@ _CELLS_AT_ONCE = 250_000
 PARETO_LIMIT = 0.7
 
 
+@stored("counts/dic")
 @dataclass(frozen=True)
 class DIC:
     """The deviance information criterion, and the effective number of parameters."""
@@ -35,6 +37,7 @@ class DIC:
         return cls(float(mean_deviance) + parameters, parameters)
 
 
+@stored("counts/loo")
 @dataclass(frozen=True)
 class LOO:
     """The expected log predictive density, and how many records were too influential for it."""

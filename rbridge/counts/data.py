@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import sparse
 
 from rbridge.core.errors import InputError
 from rbridge.counts import terms as count_terms
@@ -11,9 +10,9 @@ from rbridge.counts.design import CountDesign
 from rbridge.counts.model import CountModel
 from rbridge.counts.terms import CountTerm, Floats
 from rbridge.model.frame import model_frame
+from rbridge.model.rank import confounded
 
 MOST_LEVELS = 2000
-_RANK_TOLERANCE = 1e-10
 
 
 def count_design(data: pd.DataFrame, model: CountModel, *, keep_empty_years: bool) -> CountDesign:
@@ -124,20 +123,12 @@ def _log_effort(frame: pd.DataFrame, column: str) -> Floats:
 
 def _check_rank(terms: list[CountTerm]) -> None:
     """Name the first term that the terms before it already explain."""
-    if len(terms) < 2:
-        return
-    matrix = sparse.hstack([term.matrix for term in terms], format="csr")
-    gram = (matrix.T @ matrix).toarray()
-    gram /= np.sqrt(np.outer(gram.diagonal(), gram.diagonal()))
-    end = 0
-    for number, term in enumerate(terms):
-        end += term.width
-        if np.linalg.eigvalsh(gram[:end, :end])[0] < _RANK_TOLERANCE:
-            earlier = ", ".join(repr(other.column) for other in terms[:number] if other.column)
-            raise InputError(
-                f"Column {term.column!r} is confounded with {earlier}: the data cannot tell "
-                "their effects apart. Leave one out, or merge its levels."
-            )
+    if len(terms) > 1 and (culprits := confounded([term.matrix for term in terms])):
+        *earlier, last = (repr(term.column) for term in terms[: culprits[-1] + 1] if term.column)
+        raise InputError(
+            f"Column {last} is confounded with {', '.join(earlier)}: the data cannot tell "
+            "their effects apart. Leave one out, or merge its levels."
+        )
 
 
 def _levels(frame: pd.DataFrame, column: str) -> pd.Categorical:

@@ -12,10 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse, special
 
+from rbridge.core.stored import stored
 from rbridge.counts.model import CountModel
 from rbridge.counts.terms import CountTerm, Floats
 
 
+@stored("counts/design")
 @dataclass(frozen=True, eq=False)
 class CountDesign:
     """The records fitted (`rows` of the data), with the terms of each part. Year comes first.

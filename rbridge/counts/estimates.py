@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from rbridge.core.stored import stored
 from rbridge.counts.design import CountDesign
 from rbridge.counts.terms import Floats
 
@@ -30,6 +31,7 @@ class Estimate:
         return covariance(self.information)
 
 
+@stored("counts/draws")
 @dataclass(frozen=True, eq=False)
 class Draws:
     """A posterior sample, by chain, draw and parameter. Only NUTS can diverge."""
@@ -54,6 +56,7 @@ def covariance(information: Floats) -> Floats:
     return np.asarray(root @ root.T)
 
 
+@stored("counts/catches")
 @dataclass(frozen=True, eq=False)
 class Catches:
     """The distribution of each record's catch (rows) under each parameter vector (columns).

@@ -6,10 +6,12 @@ from typing import Self
 
 from rbridge.core.arguments import check_choice, check_whole
 from rbridge.core.errors import InputError
+from rbridge.core.stored import stored
 
 FAMILIES = ("poisson", "nb", "zinb")
 
 
+@stored("counts/model")
 @dataclass(frozen=True)
 class CountModel:
     """A Poisson, negative binomial or zero-inflated model, in terms of a table's columns."""
@@ -86,6 +88,7 @@ class CountModel:
         return f"{text} | {' + '.join(zero) or '1'}"
 
 
+@stored("counts/sampling")
 @dataclass(frozen=True)
 class Bayes:
     """Settings of a Bayesian fit. The default priors are McKechnie and Hoyle's (2013).

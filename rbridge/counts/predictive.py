@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rbridge.core.stored import stored
 from rbridge.counts.design import CountDesign
 from rbridge.counts.estimates import Catches, Draws
 from rbridge.counts.terms import Floats
@@ -14,6 +15,7 @@ STATISTICS = ("share of zeros", "total catch", "mean of positive counts", "SD of
 _BINS = 16
 
 
+@stored("counts/predictive checks")
 @dataclass(frozen=True, eq=False)
 class Predictive:
     """Row 0 of `frequencies` and `statistics` is the real data; the rest are replicates.

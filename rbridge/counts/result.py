@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from rbridge.core.errors import InputError
+from rbridge.core.stored import stored
 from rbridge.counts.convergence import named_draws
 from rbridge.counts.criteria import DIC, LOO
 from rbridge.counts.design import CountDesign
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from rbridge.model.quantity import Comparison
 
 
+@stored("counts/fit")
 @dataclass(frozen=True, eq=False, repr=False)
 class CountFit:
     """A zero-inflated or Bayesian fit. The fields from `bayes` on are None for maximum likelihood.

@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.interpolate import CubicSpline
 
 from rbridge.core.errors import InputError
+from rbridge.core.stored import stored
+from rbridge.model.splines import cardinal_spline, quantile_knots
 
 Floats = NDArray[np.float64]
 Kind = Literal["means", "factor", "number", "random"]
 
 
+@stored("counts/term")
 @dataclass(frozen=True, eq=False)
 class CountTerm:
     """One term, coded for fitting, and how its parameters give R's coefficients.
@@ -95,8 +97,7 @@ def spline_term(column: str, values: Floats, k: int) -> CountTerm:
             f"The smooth of {column!r} has k={k} but only {len(distinct)} distinct values. "
             "Lower --k, or make it a factor."
         )
-    knots = np.quantile(distinct, np.linspace(0, 1, k))
-    basis = CubicSpline(knots, np.eye(k)[:, 1:], bc_type="natural")(values)
+    basis = np.ascontiguousarray(cardinal_spline(quantile_knots(distinct, k))(values)[:, 1:])
     matrix = sparse.csr_array(basis - basis.mean(axis=0))
     names = tuple(f"spline({column}).{knot}" for knot in range(1, k))
     return CountTerm(column, "number", matrix, names, np.eye(k - 1), np.zeros(k - 1))

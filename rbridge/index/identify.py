@@ -7,18 +7,16 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg.lapack import dpstrf
 
 from rbridge.core.errors import InputError
 from rbridge.core.names import quoted
 from rbridge.index.terms import Term
+from rbridge.model.rank import confounded
 
 MAX_LEVELS = 2000
 MAX_COEFFICIENTS = 3000
 _IDENTIFIER_SHARE = 0.9
-_RANK_TOLERANCE = 1e-10
 
 
 def check_levels(label: str, values: "pd.Series[str]") -> None:
@@ -96,24 +94,8 @@ def _is_one_per_year(data: pd.DataFrame, term: Term) -> bool:
 
 def _check_rank(data: pd.DataFrame, terms: Sequence[Term]) -> None:
     blocks = [_unpenalised_columns(data[term.column], term) for term in terms]
-    matrix = sparse.hstack([sparse.csr_array(np.ones((len(data), 1))), *blocks], format="csr")
-    gram = (matrix.T @ matrix).toarray()
-    gram /= np.sqrt(np.outer(np.diag(gram), np.diag(gram)))
-    owner = np.repeat(np.arange(-1, len(terms)), [1, *(block.shape[1] for block in blocks)])
-
-    def is_deficient(positions: Sequence[int]) -> bool:
-        used = np.isin(owner, [-1, *positions])
-        return _rank(gram[np.ix_(used, used)]) < int(used.sum())
-
-    culprits = list(range(len(terms)))
-    if not is_deficient(culprits):
-        return
-    # Shed every term that plays no part, the last first, so that year is named if it can be.
-    for position in reversed(range(len(terms))):
-        others = [each for each in culprits if each != position]
-        if is_deficient(others):
-            culprits = others
-    raise InputError(_confounding_message([terms[position] for position in culprits]))
+    if culprits := confounded([sparse.csr_array(np.ones((len(data), 1))), *blocks]):
+        raise InputError(_confounding_message([terms[at - 1] for at in culprits if at]))
 
 
 def _unpenalised_columns(values: "pd.Series[float]", term: Term) -> sparse.csr_array:
@@ -124,10 +106,6 @@ def _unpenalised_columns(values: "pd.Series[float]", term: Term) -> sparse.csr_a
     count = len(values)
     layout = (np.ones(count), values.cat.codes.to_numpy(), np.arange(count + 1))
     return sparse.csr_array(layout, shape=(count, len(values.cat.categories)))[:, 1:]
-
-
-def _rank(gram: NDArray[np.float64]) -> int:
-    return int(dpstrf(gram, tol=_RANK_TOLERANCE)[2])
 
 
 def _confounding_message(terms: Sequence[Term]) -> str:

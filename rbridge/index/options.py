@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from rbridge.core.arguments import check_choice, check_whole, is_whole
 from rbridge.core.errors import InputError
+from rbridge.core.stored import stored
 from rbridge.counts.model import Bayes
 from rbridge.targeting.methods import METHODS
 
@@ -24,6 +25,7 @@ _CHOICES: dict[str, Collection[object]] = {
 }
 
 
+@stored("index/options")
 @dataclass(frozen=True)
 class Options:
     """The keywords of ``standardize``, which documents them."""

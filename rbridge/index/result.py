@@ -10,6 +10,7 @@ import pandas as pd
 
 from rbridge.core.errors import InputError, RBridgeError
 from rbridge.core.names import find_name
+from rbridge.core.stored import stored
 from rbridge.index.describe import describe
 from rbridge.index.options import Options
 from rbridge.index.terms import Term
@@ -28,6 +29,7 @@ INDEX_COLUMNS = ["species", "year", "n", "nominal", "index", "se_log", "lower", 
 _MOST_PANELS = 12
 
 
+@stored("index/design")
 @dataclass(frozen=True, eq=False)
 class Design:
     """What the models of all species share. Frames are indexed by position in the logbook.
@@ -48,6 +50,7 @@ class Design:
     warnings: tuple[str, ...]
 
 
+@stored("index/part")
 @dataclass(frozen=True, eq=False)
 class Part:
     """One regression: ``gam(formula, data, family, method)``. A delta model has two.
@@ -68,6 +71,7 @@ class Part:
     fit: Fit | None = None
 
 
+@stored("index/species")
 @dataclass(frozen=True, eq=False)
 class SpeciesResult:
     """One species' index and what lies behind it.
@@ -88,6 +92,7 @@ class SpeciesResult:
     counts: CountFit | None = None
 
 
+@stored("index/result")
 @dataclass(frozen=True, eq=False, repr=False)
 class Standardization:
     """The indices of one logbook, by species, and the errors of species that have none."""

@@ -16,6 +16,7 @@ from pyarrow import csv
 from rbridge.core.storage import as_text, csv_text
 from rbridge.index.result import Design, Part, SpeciesResult, Standardization
 from rbridge.index.terms import LOG_EFFORT, Term
+from rbridge.model.splines import quantile_knots
 from rbridge.r.session import script_path
 
 SCRIPT, DATA, LEVELS = "refit.R", "refit-data.csv.gz", "refit-levels.csv"
@@ -155,7 +156,7 @@ def _fixed_term(term: Term, data: pd.DataFrame) -> str:
         return f"scale({term.column}, {values.mean()}, {values.std()})"
     if term.kind != "smooth":
         return term.code
-    knots = np.quantile(np.unique(data[term.column]), np.linspace(0, 1, term.k))
+    knots = quantile_knots(data[term.column], term.k)
     inner, outer = _vector(knots[1:-1]), _vector(knots[[0, -1]])
     return f"splines::ns({term.column}, knots = {inner}, Boundary.knots = {outer})"
 

@@ -6,6 +6,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from rbridge.core.stored import stored
+
 Kind = Literal["year", "factor", "smooth", "linear", "random"]
 
 # R's reserved words, and the columns that rbridge itself puts in a model's data.
@@ -16,6 +18,7 @@ _RESERVED = re.compile(
 _LONGEST_NAME = 40
 
 
+@stored("index/term")
 @dataclass(frozen=True)
 class Term:
     """One covariate. ``label`` is the user's text; only ``column`` ever enters a formula."""

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from rbridge.core.arguments import check_choice
 from rbridge.core.errors import InputError
 from rbridge.core.names import counted, find_name, first_rows
+from rbridge.core.stored import stored
 from rbridge.logbook.reading.cells import Floats, Integers
 from rbridge.logbook.reading.derived import Derived
 from rbridge.logbook.reading.remarks import Remarks, dropped_frame
@@ -19,6 +20,7 @@ from rbridge.logbook.reading.trips import Trips
 Layout = Literal["wide", "long", "one species"]
 
 
+@stored("logbook/records")
 @dataclass(frozen=True, eq=False, repr=False)
 class Logbook:
     """Catch by record and species, with each record's year and effort. Made by `read_logbook`.

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 from rbridge.core.errors import InputError
+from rbridge.core.stored import stored
 from rbridge.model.formula.expression import Call, Name, constant, deparse, parse
 
 
+@stored("model/family")
 @dataclass(frozen=True, init=False)
 class Family:
     """A family of R or mgcv with its arguments.

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from rbridge.core.arguments import check_choice
 from rbridge.core.errors import InputError
+from rbridge.core.stored import stored
 from rbridge.model.checks import check_new_levels
 from rbridge.model.frame import conform
 from rbridge.model.partial import partial_effect
@@ -24,6 +25,7 @@ PredictionType = Literal["response", "link", "terms", "lpmatrix"]
 ResidualType = Literal["deviance", "pearson", "response", "working"]
 
 
+@stored("model/term")
 @dataclass(frozen=True)
 class Term:
     """One term of a model and its coefficients."""
@@ -68,6 +70,7 @@ class Backend(Protocol):
         """Give k, edf, k_index and p_value by smooth, as mgcv's k.check does."""
 
 
+@stored("model/fit")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit:
     """A fitted model. It pickles, and predicts without the engine's live state."""

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rbridge.core.stored import stored
+
 AGREES, DIFFERS = "agrees", "differs"
 FITTED, FITTED_AT_FIXED_SP, STANDARD_ERRORS = 1e-4, 1e-7, 1e-3
 EDF, POWER, THETA, AIC = 0.01, 1e-4, 1e-3, 0.05
@@ -29,6 +31,7 @@ class Quantity:
     se: ArrayLike | None = None
 
 
+@stored("model/comparison")
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
     """How far the native engine lies from R."""

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from rbridge.core.errors import InputError
+from rbridge.core.stored import stored
 from rbridge.model.family import Family, as_family
 from rbridge.model.formula import Formula, parse_formula
 
 Fitter = Literal["gam", "bam", "glm"]
 
 
+@stored("model/description")
 @dataclass(frozen=True)
 class ModelSpec:
     """What to fit. A setting left at None takes R's default."""

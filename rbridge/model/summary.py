@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from rbridge.core.stored import stored
+
 if TYPE_CHECKING:
     from rbridge.model.fit import Fit
 
@@ -18,6 +20,7 @@ POWER_RANGE = (1.02, 1.98)  # tw() searches from 1.01 to 1.99
 _BASIS_NEARLY_USED = 0.8
 
 
+@stored("model/summary")
 @dataclass(frozen=True, eq=False, repr=False)
 class Summary:
     """What R's ``summary`` prints."""
@@ -41,6 +44,7 @@ class Summary:
         return {"Parametric coefficients": self.parametric, "Smooth terms": self.smooths}
 
 
+@stored("model/check")
 @dataclass(frozen=True, eq=False, repr=False)
 class Check:
     """Whether a fit can be trusted."""

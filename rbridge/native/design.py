@@ -10,9 +10,11 @@ import pandas as pd
 from scipy.linalg import lapack
 
 from rbridge.core.errors import InputError
+from rbridge.core.stored import stored
 from rbridge.model.fit import Array, Term
 from rbridge.model.formula import columns
 from rbridge.model.formula.expression import Node
+from rbridge.model.rank import cosines, rank
 from rbridge.model.spec import ModelSpec
 from rbridge.native.columns.parametric import Block, Indicators, ParametricTerm, parametric_terms
 from rbridge.native.columns.terms import expand
@@ -21,6 +23,7 @@ from rbridge.native.linalg.matrix import ModelMatrix, width
 from rbridge.native.smooths.term import SmoothTerm, smooth_term
 
 
+@stored("native/recipe")
 @dataclass(frozen=True)
 class Recipe:
     """How to make the model's columns for any rows. A fit keeps it."""
@@ -121,11 +124,9 @@ def check_rank(design: Design) -> None:
     if not len(free):
         return
     gram = design.matrix.gram(np.ones(design.matrix.rows))[np.ix_(free, free)]
-    length = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
-    gram = gram / np.outer(length, length)
-    rank = lapack.dpstrf(gram, tol=1e-11)[2]
-    if rank < len(free):
-        null = np.linalg.eigh(gram).eigenvectors[:, : len(free) - rank]
+    if lost := len(free) - rank(gram, 1e-11):
+        null = np.linalg.eigh(cosines(gram)).eigenvectors[:, :lost]
+        length = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
         reported = np.abs(design.to_reported[:, free] @ (null / length[:, None]))
         _refuse_dependent(design.recipe, (reported > 1e-6 * reported.max(axis=0)).any(axis=1))
 

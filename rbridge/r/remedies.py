@@ -6,6 +6,7 @@ import platform
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 _RPY2_FOR_OLDER_R = "rpy2-rinterface>=3.6.3,<3.6.6"
@@ -42,8 +43,8 @@ def installed_r_version() -> str | None:
     return found.group() if found and answer.returncode == 0 else None
 
 
-def rpy2_version() -> str | None:
-    for distribution in ("rpy2-rinterface", "rpy2"):
+def rpy2_version(names: tuple[str, ...] = ("rpy2-rinterface", "rpy2")) -> str | None:
+    for distribution in names:
         try:
             return importlib.metadata.version(distribution)
         except importlib.metadata.PackageNotFoundError:
@@ -55,7 +56,11 @@ def install_rpy2(r_version: str) -> str:
     newer = tuple(int(part) for part in r_version.split(".")[:2]) >= (4, 6)
     requirement = _RPY2_FOR_NEWER_R if newer else _RPY2_FOR_OLDER_R
     # A cached wheel may have been compiled against another R.
-    return f'python -m pip install --force-reinstall --no-cache-dir "{requirement}"'
+    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+    install = f'{python} -m pip install --force-reinstall --no-cache-dir "{requirement}"'
+    if rpy2_version(("rpy2-rinterface",)) is None and rpy2_version() is not None:
+        return f"{python} -m pip uninstall -y rpy2 && {install}"  # before 3.6 it has the same files
+    return install
 
 
 def install_r() -> str:

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rbridge.core.stored import stored
 from rbridge.model.formula.expression import Call, Constant, Name, Node, deparse, parse, quote
 from rbridge.model.spec import ModelSpec
 
 _PLAIN = re.compile(r"[A-Za-z][A-Za-z0-9._]*")
 
 
+@stored("r/aliases")
 @dataclass(frozen=True)
 class Aliases:
     """The name in R of each column that cannot keep its own."""

@@ -3,6 +3,7 @@
 import functools
 import logging
 import os
+import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +18,8 @@ if TYPE_CHECKING:
     from rbridge.r.embedded import Interpreter
 
 _PROFILES = ("R_PROFILE", "R_PROFILE_USER")
-_LIBRARY_PATHS = ("LD_LIBRARY_PATH", "DYLD_FALLBACK_LIBRARY_PATH")
+# A running R looks up where its files are each time that it needs them.
+_READ_LATER = {"R_HOME", "R_ARCH", "R_DOC_DIR", "R_INCLUDE_DIR", "R_SHARE_DIR"}
 _LOCK = threading.RLock()
 if hasattr(os, "register_at_fork"):  # a user's fork must not copy R in the middle of a call
     os.register_at_fork(
@@ -115,22 +117,22 @@ def _start() -> "Interpreter | str":
 
 @contextmanager
 def _undisturbed() -> Iterator[None]:
-    """Keep rpy2's log quiet, and R's profiles out of the Rscript calls that rpy2 starts with.
+    """Start R without a trace on the caller: its log, its Ctrl-C handler and its environment.
 
-    rpy2 also exports R's library path. It can no longer affect this process, and would make a
+    rpy2 exports all of R's settings, among them a pager and R's library path, which would make a
     Python started from here load the system's libpython in place of its own.
     """
     logger = logging.getLogger("rpy2")
-    level = logger.level
-    saved = {name: os.environ.get(name) for name in (*_PROFILES, *_LIBRARY_PATHS)}
+    level, handler, environment = logger.level, signal.getsignal(signal.SIGINT), dict(os.environ)
     logger.setLevel(logging.CRITICAL + 1)
+    # rpy2 starts with calls of Rscript, which would run the user's profiles.
     os.environ.update(dict.fromkeys(_PROFILES, os.devnull))
     try:
         yield
     finally:
         logger.setLevel(level)
-        for name, value in saved.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, handler)
+        for name in os.environ.keys() - environment.keys() - _READ_LATER:
+            del os.environ[name]
+        os.environ.update({k: v for k, v in environment.items() if k not in _READ_LATER})

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from rbridge.core.errors import FitError
+from rbridge.core.stored import stored
 from rbridge.model.fit import Array, Prediction, PredictionType, ResidualType
 from rbridge.r.request import Aliases
 from rbridge.r.session import call
 
 
+@stored("r/model")
 @dataclass(frozen=True, repr=False)
 class StoredModel:
     """The R engine's `Backend`."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rbridge.core.stored import stored
 from rbridge.targeting.pca import CatchPCA
 
 
@@ -34,6 +35,7 @@ class Covariates:
     warnings: tuple[str, ...] = ()
 
 
+@stored("targeting/subset")
 @dataclass(frozen=True)
 class Subset:
     """Which records are kept, and why. ``coef`` is the intercept, then each other species."""

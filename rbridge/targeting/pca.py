@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from rbridge.core.errors import InputError
+from rbridge.core.stored import stored
 from rbridge.native.linalg.pca import correlation_pca
 
 # mgcv samples its knots from the distinct scores, so rounding error must not tell two apart.
@@ -15,6 +16,7 @@ DECIMALS = 8
 _NOISE = 1e-10
 
 
+@stored("targeting/pca")
 @dataclass(frozen=True)
 class CatchPCA:
     """Every component: ``loadings`` is species by PC and ``scores`` is record by PC."""

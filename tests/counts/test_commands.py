@@ -73,7 +73,8 @@ def test_reproducing_the_swordfish_study_gives_claims_figures_and_both_dics(tmp_
     assert "synthetic stand-in" in capsys.readouterr().err
     claims = pd.read_csv(tmp_path / "claims.csv").set_index("claim")
     assert claims["calibrated"].filter(like="Standardised index").tolist() == [True] * 20
-    assert claims["calibrated"].filter(like="SE of the index").tolist() == [False] * 20
+    assert claims["calibrated"].filter(like="SE of the index").tolist() == [True] * 20
+    assert claims["calibrated"].filter(regex="^DIC of").tolist() == [True] * 2
     index = pd.read_csv(tmp_path / "synthetic-index.csv").set_index("year")
     assert list(index.index[index["prior-driven"]]) == [1992, 1994]
     assert index["index"].mean() == pytest.approx(1) and (index["index"] > 0).all()

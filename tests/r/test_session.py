@@ -42,6 +42,23 @@ subprocess.run("echo $LD_LIBRARY_PATH", shell=True)
     assert python(code, tmp_path, LD_LIBRARY_PATH=str(tmp_path)).stdout.strip() == str(tmp_path)
 
 
+def test_starting_r_leaves_the_callers_handler_and_environment(tmp_path):
+    code = """
+import os, signal, subprocess, rbridge
+def inherited():
+    return set(subprocess.check_output(["env"], text=True).splitlines())
+def own(*_): pass
+signal.signal(signal.SIGINT, own)
+os.environ.pop("PAGER", None)
+before = inherited()
+rbridge.rtweedie([1.0], engine="r")
+assert signal.getsignal(signal.SIGINT) is own
+print(*{line.partition("=")[0] for line in before ^ inherited()})
+"""
+    changed = python(code, tmp_path, EDITOR="nano").stdout.split()
+    assert set(changed) <= {"R_HOME", "R_ARCH", "R_DOC_DIR", "R_INCLUDE_DIR", "R_SHARE_DIR"}
+
+
 ASK_FOR_R = """
 import sys, rbridge
 assert not [name for name in sys.modules if name.startswith(("rpy2", "numba"))]

@@ -63,7 +63,9 @@ def test_pickled_models_predict_and_test_as_they_did(engine):
             "p_value": fit.summary().smooths["p_value"],
         }
         for quantity, values in expected.items():
-            np.testing.assert_allclose(found[quantity], values, rtol=1e-10, err_msg=name)
+            np.testing.assert_allclose(
+                np.float64(found[quantity]), values, rtol=1e-10, err_msg=name
+            )
 
 
 @pytest.mark.r
@@ -92,7 +94,7 @@ def test_every_released_name_argument_and_option_is_still_there():
             assert required <= released[0], name
             assert released[0] or default == released[1], name
         elif released is not None:
-            positional = [each for each in released if each[1] != "KEYWORD_ONLY"]
+            positional = [each for each in released if "POSITIONAL" in each[1]]
             assert today[name][: len(positional)] == positional, name
             assert [each for each in released if each not in today[name]] == [], name
             added = [each for each in today[name] if each not in released]

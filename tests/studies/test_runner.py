@@ -20,6 +20,7 @@ import rbridge
 from rbridge.core import cluster
 from rbridge.core.errors import FitError, InputError, RBridgeWarning
 from rbridge.core.workers import Processes
+from rbridge.studies.runner.run import _complete
 
 REPLICATES = 30
 QUIET = {"generator": "numpy", "audit": 0, "report": False, "progress": False}
@@ -145,8 +146,9 @@ def test_two_workers_give_the_same_fits_even_if_one_dies(bay, unbroken, tmp_path
 
 def test_a_task_that_kills_every_worker_ends_the_run_by_name():
     workers = Processes(2)
+    tasks = {Path("task"): signal.SIGKILL}
     with pytest.raises(FitError, match=r"Every worker given .* died"):
-        list(workers.run(signal.raise_signal, {Path("task"): signal.SIGKILL}))
+        _complete(signal.raise_signal, tasks, None, workers, None)
     workers.close()
 
 

@@ -122,6 +122,7 @@ def test_table_3_and_the_findings_follow_the_scores(tmp_path):
         ("Table 3, test, KOB: median ARE, nominal less PC3.R4", "reproduced", True),
         ("Table 3, test, CRPN: median ARE, nominal less PC3.R4", "reproduced", True),
         ("Table 3, test, HAKE: median ARE, nominal less PC3.R4", "not reproduced", True),
+        ("Table 2, H4.S10.E2, KOB: mean CPUE, 2.5% point", "not testable", True),
         ("H4.S10.E2: nominal has the highest median ARE", "reproduced", False),
         ("H4.S10.E2: PC3.R4 is the best DPC model by MD", "not reproduced", False),
         ("H4.S10.E2: four PCs are worse than three by MD", "not reproduced", False),

@@ -23,5 +23,5 @@ def command(
 
     course = run_course(engine, bass)
     write_course(course, out)
-    print(csv_text(tally(course.claims)), end="")
+    print(csv_text(tally([*course.claims, *course.against_r])), end="")
     print(f"Report: {out / 'report.html'}", file=sys.stderr)

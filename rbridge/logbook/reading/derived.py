@@ -7,6 +7,7 @@ import pandas as pd
 
 from rbridge.core.errors import InputError
 from rbridge.core.names import find_name, fold
+from rbridge.core.stored import stored
 from rbridge.logbook import covariates
 from rbridge.logbook.reading.cells import Cells, Floats
 from rbridge.logbook.reading.clock import parse_hours
@@ -22,6 +23,7 @@ _NEEDS = {
 }
 
 
+@stored("logbook/derived columns")
 @dataclass(frozen=True)
 class Derived:
     """The columns that further covariates are made from."""

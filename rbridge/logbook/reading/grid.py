@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from rbridge.core.stored import stored
 from rbridge.logbook.reading.cells import Integers, Mask
 
 
+@stored("logbook/cells")
 @dataclass(frozen=True, eq=False)
 class Grid:
     """The cells below a header. Columns go by position, since a file may repeat a name."""

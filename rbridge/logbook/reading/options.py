@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from rbridge.core.arguments import check_choice
 from rbridge.core.errors import InputError
+from rbridge.core.stored import stored
 from rbridge.logbook.reading.dates import ORDERS
 
 MAX_BYTES = 2_000_000_000
@@ -14,6 +15,7 @@ _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space"
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 
+@stored("logbook/file options")
 @dataclass(frozen=True)
 class FileOptions:
     """How a file was saved. What is None is found from the file itself."""

@@ -8,9 +8,11 @@ import pandas as pd
 
 from rbridge.core.errors import RBridgeWarning
 from rbridge.core.names import counted, first_rows
+from rbridge.core.stored import stored
 from rbridge.logbook.reading.cells import Integers
 
 
+@stored("logbook/remarks")
 @dataclass
 class Remarks:
     """Notes on how a file was read, warnings about it, and the rows left out."""

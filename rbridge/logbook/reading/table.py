@@ -13,6 +13,7 @@ import pandas as pd
 
 from rbridge.core.errors import InputError
 from rbridge.core.names import find_name, matches, tidy
+from rbridge.core.stored import stored
 from rbridge.logbook.reading.cells import Cells, Floats, Integers, Mask, as_text, is_typed
 from rbridge.logbook.reading.delimited import read_delimited
 from rbridge.logbook.reading.grid import Grid
@@ -30,6 +31,7 @@ _R_DATA = re.compile(rb"RD[XAB][23]\n|[XB]\n(\0\0\0[\2\3]|[\2\3]\0\0\0)|A\r?\n[2
 _SAMPLE = 2000
 
 
+@stored("logbook/table")
 @dataclass(frozen=True, eq=False)
 class Table:
     """The records of a file. A column that cannot be read stops only a run that uses it."""

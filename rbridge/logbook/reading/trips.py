@@ -9,10 +9,12 @@ import pandas as pd
 
 from rbridge.core.errors import InputError
 from rbridge.core.names import counted, first_rows, quoted
+from rbridge.core.stored import stored
 from rbridge.logbook.reading.cells import Cells, Floats, Integers, Mask, filled, matching
 from rbridge.logbook.reading.table import Table
 
 
+@stored("logbook/trips")
 @dataclass(frozen=True, eq=False)
 class Trips:
     """Which trip each row of a table belongs to. Trips are numbered as they first appear."""

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from rbridge.core.errors import InputError
+from rbridge.core.stored import stored
 from rbridge.model.formula.expression import Call, Name, Node, parse
 
 SMOOTH_FUNCTIONS = frozenset({"s", "te", "ti", "t2"})
 
 
+@stored("model/formula")
 @dataclass(frozen=True)
 class Formula:
     """The text of a formula with its two sides."""

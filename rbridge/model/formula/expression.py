@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from rbridge.core.errors import InputError
+from rbridge.core.stored import stored
 
 
+@stored("model/name")
 @dataclass(frozen=True)
 class Name:
     """A variable."""
@@ -14,6 +16,7 @@ class Name:
     id: str
 
 
+@stored("model/constant")
 @dataclass(frozen=True)
 class Constant:
     """A number, a string, TRUE, FALSE, or None for NULL and NA, with its spelling in R."""
@@ -22,6 +25,7 @@ class Constant:
     text: str
 
 
+@stored("model/call")
 @dataclass(frozen=True)
 class Call:
     """A function or an operator applied to arguments. Unnamed arguments have the name ''."""

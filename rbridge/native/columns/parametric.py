@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rbridge.core.errors import InputError
+from rbridge.core.stored import stored
 from rbridge.model.fit import Array
 from rbridge.model.formula.expression import Node, deparse
 from rbridge.native.columns.terms import Terms
@@ -48,6 +49,7 @@ def interact(first: Block, second: Block) -> Block:
     return product.reshape(product.shape[0] * product.shape[1], -1)
 
 
+@stored("native/parametric term")
 @dataclass(frozen=True)
 class ParametricTerm:
     """A product of variables. Each factor in it enters by contrasts or by all its levels."""

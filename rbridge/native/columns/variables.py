@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rbridge.core.errors import InputError, UnsupportedError
+from rbridge.core.stored import stored
 from rbridge.model.fit import Array
 from rbridge.model.formula.expression import Call, Constant, Name, Node, deparse, number_text
 
@@ -70,6 +71,7 @@ class Numbers:
     suffixes: tuple[str, ...] = ("",)
 
 
+@stored("native/variables")
 @dataclass
 class Evaluator:
     """Evaluates variables. What the fitted data decide (levels, centres) is kept for new data."""

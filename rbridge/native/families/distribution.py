@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import xlog1py, xlogy
 
 from rbridge.core.errors import InputError
+from rbridge.core.stored import stored
 from rbridge.model.family import Family
 from rbridge.model.fit import Array
 from rbridge.model.formula.expression import Call, Constant, Name, Node
@@ -27,6 +28,7 @@ _FAMILIES = {
 _POWERS = {"gaussian": 0.0, "poisson": 1.0, "Gamma": 2.0}
 
 
+@stored("native/distribution")
 @dataclass(frozen=True)
 class Distribution:
     """A family with its link."""

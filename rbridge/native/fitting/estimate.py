@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rbridge.core.stored import stored
 from rbridge.model.fit import Array
 from rbridge.native.design import Design
 from rbridge.native.families.distribution import Distribution
@@ -11,6 +12,7 @@ from rbridge.native.families.likelihood import Likelihood
 from rbridge.native.families.links import LINKS
 
 
+@stored("native/posterior")
 @dataclass(frozen=True)
 class Posterior:
     """A fit in its working coefficients."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rbridge.core.stored import stored
 from rbridge.model.fit import Array, Prediction, PredictionType, ResidualType
 from rbridge.native.columns.parametric import Block, as_array
 from rbridge.native.design import Recipe
@@ -18,6 +19,7 @@ from rbridge.native.linalg.matrix import ModelMatrix
 _COLUMNS_AT_ONCE = 16
 
 
+@stored("native/model")
 @dataclass(frozen=True)
 class NativeModel:
     """A fitted model. `coef` and `root` are in R's coefficients."""

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rbridge.core.stored import stored
 from rbridge.model.fit import Array
+from rbridge.model.splines import cardinal_spline
 from rbridge.native.jit import compiled
 
 
+@stored("native/piecewise cubic")
 @dataclass(frozen=True)
 class PiecewiseCubic:
     """Functions that are cubic between breaks, with one more piece beyond each end."""
@@ -30,13 +33,8 @@ class PiecewiseCubic:
 
 def cubic_spline(knots: Array, cyclic: bool) -> tuple[PiecewiseCubic, Array]:
     """Give the spline whose coefficients are its values at the knots, and its penalty."""
-    from scipy.interpolate import CubicSpline
-
-    values = np.eye(len(knots))
-    if cyclic:
-        values = values[:, :-1]
-        values[-1] = values[0]
-    spline = CubicSpline(knots, values, bc_type="periodic" if cyclic else "natural")
+    spline = cardinal_spline(knots, cyclic)
+    values = spline(knots).round() + 0.0
     ends = np.zeros((2, 4, values.shape[1]))
     ends[:, 0], ends[:, 1] = values[[0, -1]], spline(knots[[0, -1]], 1)
     pieces = np.concatenate([ends[:1], spline.c[::-1].transpose(1, 0, 2), ends[1:]])

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from rbridge.core.errors import InputError
+from rbridge.core.stored import stored
 from rbridge.model.fit import Array
 from rbridge.model.formula.expression import Call, Constant, Name, Node, deparse
 from rbridge.native.columns.parametric import Block, Indicators, as_array, interact
@@ -25,6 +26,7 @@ _MOST_DIMENSIONS = {"tp": 2, "cr": 1, "cc": 1, "re": 4}
 _CACHE_BYTES = 64 * 2**20
 
 
+@stored("native/spline")
 @dataclass(frozen=True)
 class Spline:
     """A spline basis with its identifiability constraint absorbed."""
@@ -45,6 +47,7 @@ class Spline:
         return self.rotation @ self.mixing @ self.functions(points - self.shift)
 
 
+@stored("native/smooth term")
 @dataclass(frozen=True)
 class SmoothTerm:
     """A smooth as set up on the fitted data."""

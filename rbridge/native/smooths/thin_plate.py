@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
+from rbridge.core.stored import stored
 from rbridge.model.fit import Array
 from rbridge.native.jit import compiled
 from rbridge.native.smooths.cubic import PiecewiseCubic
@@ -17,6 +18,7 @@ from rbridge.native.smooths.cubic import PiecewiseCubic
 _CELLS_AT_ONCE = 2**15
 
 
+@stored("native/surface")
 @dataclass(frozen=True)
 class Surface:
     """The functions of a two-dimensional thin-plate basis."""

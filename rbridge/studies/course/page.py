@@ -28,7 +28,7 @@ def write_course(course: Course, out: Path) -> None:
         out,
         title="The classical methods of a CPUE course",
         source="Jutagate (2020), CpUE standardization. Slides of a regional training course.",
-        claims=course.claims,
+        claims=[*course.claims, *course.against_r],
         summary=_summary(course),
         figures=_figures(course),
         tables=[
@@ -42,6 +42,7 @@ def write_course(course: Course, out: Path) -> None:
 def _summary(course: Course) -> list[str]:
     verdicts = [claim.verdict for claim in course.claims]
     tested = len(verdicts) - verdicts.count("not testable")
+    as_r = sum(claim.verdict == "reproduced" for claim in course.against_r)
     pooled = course.pooled.power["power"].iloc[1]
     depletion = (
         "Depletion is checked on Omand's (1951) bass, against the documentation of R's FSA package."
@@ -50,13 +51,14 @@ def _summary(course: Course) -> list[str]:
         "R's FSA package, give --bass FILE."
     )
     return [
-        f"{verdicts.count('reproduced')} of the {tested} numbers tested are reproduced. Nothing "
-        "here is simulated, so each must agree to the digits printed, or with R to 1 part in 10⁸.",
+        f"{verdicts.count('reproduced')} of the {tested} published numbers tested are reproduced. "
+        "Nothing here is simulated, so each must agree to the digits printed.",
         "The course writes Beverton and Holt's fishing power with each vessel's totals over the "
         f"shared period. For its two fleets that gives {pooled:.2f}, where the truth is 3, because "
         "fleet 2 spends more of its effort in the years of the larger stock. By default rbridge "
         "compares vessels within each year, which is free of that bias.",
-        "The slides print no coefficients for the GLM, so plain R is the reference. " + depletion,
+        "The slides print no coefficients for the GLM, so it is compared with plain R, and counted "
+        f"apart: {as_r} of {len(course.against_r)} numbers agree to 1 part in 10⁸. {depletion}",
     ]
 
 

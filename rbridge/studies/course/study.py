@@ -32,6 +32,8 @@ class Course:
     depletions: dict[str, Depletion]
     bass_sha256: str | None
     claims: list[Claim]
+    against_r: list[Claim]
+    """The course prints no GLM, so these are checks of rbridge and no published numbers."""
 
 
 def run_course(engine: str = "auto", bass: Path | None = None) -> Course:
@@ -60,11 +62,12 @@ def run_course(engine: str = "auto", bass: Path | None = None) -> Course:
         *_predictions(log_linear),
         *_effects(matched, "Beverton and Holt, year by year"),
         _pooled_power(pooled),
-        *_against_r(glms),
         *_bass(depletions),
     ]
     digest = None if table is None else table.sha256
-    return Course(by_fleet, log_linear, pooled, glms, depletions, digest, claims)
+    return Course(
+        by_fleet, log_linear, pooled, glms, depletions, digest, claims, [*_against_r(glms)]
+    )
 
 
 def _by_year(

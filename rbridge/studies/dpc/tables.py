@@ -76,7 +76,8 @@ def _table_2(scores: Scores) -> Iterator[Claim]:
                     statistic[:, i],
                     unit=_unit(printed),
                     group=MEANS if level is None else PERCENTILES,
-                    calibrated=level is None and scores.design.reading == "as-run",
+                    # The percentiles are of the same statistics as the means.
+                    calibrated=scores.design.reading == "as-run",
                     least=LEAST_REPLICATES if level is None else LEAST_FOR_PERCENTILES,
                 )
 

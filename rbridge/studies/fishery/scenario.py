@@ -14,12 +14,14 @@ from numpy.typing import NDArray
 
 from rbridge.core.arguments import check_whole
 from rbridge.core.errors import InputError
+from rbridge.core.stored import stored
 
 Floats = NDArray[np.float64]
 
 MOST_CATCHES = 50_000_000
 
 
+@stored("studies/scenario")
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
     """A multispecies fishery whose trips choose among habitats (Winker et al. 2014).

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from rbridge.core.arguments import check_choice, check_whole
 from rbridge.core.errors import InputError
+from rbridge.core.stored import stored
 from rbridge.studies.fishery.readings import find_scenario
 from rbridge.studies.fishery.scenario import Floats, Scenario, by_species, planned_shares
 
@@ -20,6 +21,7 @@ MOST_R_VARIATES = 100_000_000
 Codes = NDArray[np.intp]
 
 
+@stored("studies/simulation")
 @dataclass(frozen=True, eq=False)
 class Simulation:
     """A simulated logbook and the truth behind it.

@@ -26,14 +26,16 @@ def _number(
     unit: float,
     group: str,
     *,
-    calibrated: bool = False,
     value: float | None = None,
 ) -> Claim:
-    """The paper's data are one draw too, so the spread over stand-ins counts on both sides."""
+    """The paper's data are one draw too, so the spread over stand-ins counts on both sides.
+
+    The stand-in is built from the paper's numbers, so none of them is an independent test.
+    """
     se = float(analysis.spread[statistic])
     found = float(analysis.statistics[statistic]) if value is None else value
     return simulated(
-        claim, printed, found, se, published_se=se, unit=unit, calibrated=calibrated, group=group
+        claim, printed, found, se, published_se=se, unit=unit, calibrated=True, group=group
     )
 
 
@@ -46,7 +48,7 @@ def _data(analysis: Analysis) -> list[Claim]:
     return [
         exact("Sets", published.SETS, len(analysis.sets), 0, calibrated=True, group=_DATA),
         *(
-            _number(analysis, claim, printed, statistic, unit, _DATA, calibrated=True)
+            _number(analysis, claim, printed, statistic, unit, _DATA)
             for claim, printed, statistic, unit in numbers
         ),
         untestable(
@@ -58,7 +60,7 @@ def _data(analysis: Analysis) -> list[Claim]:
 
 
 def _table_3(analysis: Analysis) -> list[Claim]:
-    columns = (("index", "Standardised index", True), ("se", "SE of the index", False))
+    columns = (("index", "Standardised index"), ("se", "SE of the index"))
     return [
         _number(
             analysis,
@@ -67,9 +69,8 @@ def _table_3(analysis: Analysis) -> list[Claim]:
             f"{column} {year}",
             0.001,
             f"Table 3: {label}",
-            calibrated=calibrated,
         )
-        for column, label, calibrated in columns
+        for column, label in columns
         for year, printed in published.TABLE_3[column].items()
     ]
 

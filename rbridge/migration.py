@@ -1,0 +1,98 @@
+"""Opens pickles of format 1, which name classes by the modules that held them then.
+
+An import hook answers for those modules. Nothing else in the package knows the old names.
+"""
+
+import sys
+from collections.abc import Sequence
+from functools import partial
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
+
+# Each module of format 1 whose classes a result held, and the module that has them now.
+_MOVED = {
+    "cpue.classical": "classical.nominal",
+    "cpue.counts.criteria": "counts.criteria",
+    "cpue.counts.predictive": "counts.predictive",
+    "cpue.counts.result": "counts.result",
+    "cpue.depletion": "classical.depletion",
+    "cpue.diagnostics.alternatives": "index.diagnostics.alternatives",
+    "cpue.diagnostics.effects": "index.diagnostics.effects",
+    "cpue.diagnostics.residuals": "index.diagnostics.residuals",
+    "cpue.diagnostics.species": "index.diagnostics.species",
+    "cpue.fishing_power": "classical.fishing_power",
+    "cpue.logbook": "logbook.logbook",
+    "cpue.options": "index.options",
+    "cpue.pca": "targeting.pca",
+    "cpue.reading.derived": "logbook.reading.derived",
+    "cpue.reading.grid": "logbook.reading.grid",
+    "cpue.reading.options": "logbook.reading.options",
+    "cpue.reading.remarks": "logbook.reading.remarks",
+    "cpue.reading.table": "logbook.reading.table",
+    "cpue.reading.trips": "logbook.reading.trips",
+    "cpue.result": "index.result",
+    "cpue.targeting": "targeting.method",
+    "cpue.terms": "index.terms",
+    "errors": "core.errors",
+    "fidelity.quantity": "model.quantity",
+    "model.count_design": "counts.design",
+    "model.count_results": "counts.estimates",
+    "model.count_terms": "counts.terms",
+    "model.counts": "counts.model",
+    "model.expression": "model.formula.expression",
+    "native.backend": "native.inference.backend",
+    "native.cubic": "native.smooths.cubic",
+    "native.distribution": "native.families.distribution",
+    "native.estimate": "native.fitting.estimate",
+    "native.parametric": "native.columns.parametric",
+    "native.smooths": "native.smooths.term",
+    "native.thin_plate": "native.smooths.thin_plate",
+    "native.variables": "native.columns.variables",
+    "report.style": "drawing.style",
+    "studies.design": "studies.runner.design",
+    "studies.readings": "studies.fishery.readings",
+    "studies.result": "studies.runner.result",
+    "studies.scenario": "studies.fishery.scenario",
+    "studies.scores": "studies.runner.scores",
+    "studies.simulate": "studies.fishery.simulate",
+}
+
+
+def install() -> None:
+    """Make the old modules importable."""
+    if not any(isinstance(finder, _OldModules) for finder in sys.meta_path):
+        sys.meta_path.insert(0, _OldModules())
+
+
+def _old_class(module: str, name: str) -> object:
+    if module not in _MOVED or not name[:1].isupper():
+        raise AttributeError(f"module 'rbridge.{module}' has no attribute {name!r}")
+    return getattr(import_module(f"rbridge.{_MOVED[module]}"), name)
+
+
+class _OldModules(MetaPathFinder):
+    def find_spec(
+        self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        package, _, name = fullname.partition(".")
+        is_gone_package = name.startswith("cpue") and any(m.startswith(f"{name}.") for m in _MOVED)
+        if package != "rbridge" or not (name in _MOVED or is_gone_package):
+            return None
+        # A name such as native.smooths is in use today too: then that module answers as well.
+        today = PathFinder.find_spec(fullname, path)
+        if today is None or today.loader is None:
+            return ModuleSpec(fullname, _Answering(name, None), is_package=True)
+        today.loader = _Answering(name, today.loader)
+        return today
+
+
+class _Answering(Loader):
+    def __init__(self, name: str, today: Loader | None) -> None:
+        self._name, self._today = name, today
+
+    def exec_module(self, module: ModuleType) -> None:
+        if self._today is not None:
+            self._today.exec_module(module)
+        vars(module)["__getattr__"] = partial(_old_class, self._name)
