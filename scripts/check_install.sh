@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs rbridge into a new environment outside the checkout and standardises a simulated logbook:
-# first the base package with neither R nor rpy2, then with the extra r, through R.
+# with the oldest supported libraries, first without R or rpy2, then with the extra r, through R.
 # Usage: check_install.sh wheel|git. "git" installs the last commit.
 set -eu
 
@@ -18,7 +18,8 @@ else
 fi
 cd "$work"
 "$python" -m venv env
-install() { env/bin/pip install -q --no-compile -c "$checkout/constraints.txt" "$1 @ $source"; }
+"$python" "$checkout/scripts/oldest_versions.py" >oldest.txt
+install() { env/bin/pip install -q --no-compile -c oldest.txt "$1 @ $source"; }
 standardize() {
     env/bin/rbridge standardize trips.csv --species "$species" --target "${species%%,*}" "$@" >index.txt
 }
@@ -36,6 +37,8 @@ install rbridge
     ! standardize --out refused --engine r 2>refusal.txt || fail "--engine r ran without R"
 )
 grep -q "R is not installed" refusal.txt || fail "no remedy for a missing R: $(cat refusal.txt)"
+"$python" "$checkout/scripts/check_oldest.py" save
+env/bin/python "$checkout/scripts/check_oldest.py" check
 ! made_by_r native || fail "the run without R names mgcv"
 
 install "rbridge[$(Rscript --vanilla -e 'cat(if (getRversion() >= "4.6") "r-latest" else "r")')]"

@@ -89,7 +89,7 @@ def _check_size(data: pd.DataFrame, terms: Sequence[Term]) -> None:
 
 
 def _is_one_per_year(data: pd.DataFrame, term: Term) -> bool:
-    return "year" in data and data.groupby("year")[term.column].nunique().max() == 1
+    return "year" in data and data.groupby("year", observed=True)[term.column].nunique().max() == 1
 
 
 def _check_rank(data: pd.DataFrame, terms: Sequence[Term]) -> None:

@@ -57,7 +57,7 @@ def _composition_warnings(catch: pd.DataFrame, year: "pd.Series[str]", pca: Catc
             "own catch, and a change in abundance can pass for one in targeting. Compare the "
             "index with the one without targeting."
         )
-    by_year = (catch[list(pca.species)] > 0).groupby(year)
+    by_year = (catch[list(pca.species)] > 0).groupby(year, observed=True)
     records = by_year.size()
     for species, present in by_year.sum().items():
         usual = present.sum() / records[present > 0].sum()

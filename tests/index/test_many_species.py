@@ -93,7 +93,7 @@ def test_a_plain_script_without_a_main_guard_can_use_workers(trips, standardize,
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, check=True
     )
     assert (tmp_path / "runs").read_text() == "x"
-    assert "Fitting: 5 of 5" in done.stderr
+    assert "Fitting 5/5" in done.stderr
     here = standardize(trips, None, jobs=1).index
     there = pd.read_csv(io.StringIO(done.stdout))
     np.testing.assert_allclose(there[ESTIMATES], here[ESTIMATES], rtol=1e-7)

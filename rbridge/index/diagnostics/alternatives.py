@@ -99,7 +99,7 @@ class Alternatives:
             return self.result
         year = design.data["year"].cat.codes.to_numpy()
         lot = pd.Series(np.random.default_rng(design.options.seed).random(len(year)))
-        place_in_year = lot.groupby(year).rank().to_numpy()
+        place_in_year = lot.groupby(year, observed=True).rank().to_numpy()
         keep = np.zeros(len(year), dtype=np.bool_)
         keep[np.argsort(place_in_year, kind="stable")[:MOST_RECORDS]] = True
         pca = design.pca and replace(design.pca, scores=design.pca.scores[keep])

@@ -85,7 +85,7 @@ def _from_text(cells: Cells, context: Context) -> Floats:
                 return plain
     codes, spellings = pd.factorize(text)
     distinct = pd.Series(spellings).str.replace("\u2212", "-", regex=False)
-    if not distinct.str.isascii().all():
+    if distinct.str.contains(r"[^\x00-\x7f]").any():
         distinct = distinct.str.translate(NARROW)
     marks = context.declared or ".,"
     fits = {mark: matching(distinct, _pattern(mark))[codes] for mark in marks}
