@@ -14,6 +14,7 @@ import numpy as np
 
 from rbridge.core.arguments import check_choice
 from rbridge.core.errors import InputError
+from rbridge.studies.fishery import spatial
 from rbridge.studies.fishery.scenario import Scenario
 
 STUDIES = ("dpc", "dpc-lognormal")
@@ -97,7 +98,10 @@ def find_scenario(scenario: str | PathLike[str] | Scenario, study: str, reading:
         return _tweedie(name, READINGS[reading]) if study == "dpc" else _lognormal(name)
     if name.lower().endswith(".toml") or Path(name).is_file():
         return Scenario.from_toml(name)
+    if name.lower() == spatial.NAME:
+        raise InputError("A study needs a fishery of habitats, such as H2.S4.E2, and not spatial.")
     nearest = ", ".join(difflib.get_close_matches(name.upper(), NAMES, n=4) or NAMES)
+    nearest += f" (or {spatial.NAME}, to simulate one logbook)"
     raise InputError(f"There is no scenario {name!r}. Give a TOML file or one of: {nearest}.")
 
 

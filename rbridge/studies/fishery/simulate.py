@@ -1,7 +1,8 @@
 """The operating models: one simulated logbook from a scenario and a seed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from rbridge.core.arguments import check_choice, check_whole
 from rbridge.core.errors import InputError
 from rbridge.core.stored import stored
+from rbridge.studies.fishery import spatial
 from rbridge.studies.fishery.readings import find_scenario
 from rbridge.studies.fishery.scenario import Floats, Scenario, by_species, planned_shares
 
@@ -39,6 +41,32 @@ class Simulation:
     shares: pd.DataFrame
 
 
+@overload
+def simulate(
+    scenario: Scenario,
+    seed: int = ...,
+    reading: str = ...,
+    generator: str = ...,
+    *,
+    study: str = ...,
+    years: int | None = ...,
+    trips: int | None = ...,
+) -> Simulation: ...
+
+
+@overload
+def simulate(
+    scenario: str | PathLike[str],
+    seed: int = ...,
+    reading: str = ...,
+    generator: str = ...,
+    *,
+    study: str = ...,
+    years: int | None = ...,
+    trips: int | None = ...,
+) -> Any: ...
+
+
 def simulate(
     scenario: str | PathLike[str] | Scenario,
     seed: int = 1,
@@ -46,17 +74,35 @@ def simulate(
     generator: str = "numpy",
     *,
     study: str = "dpc",
-) -> Simulation:
+    years: int | None = None,
+    trips: int | None = None,
+) -> Simulation | spatial.SpatialSimulation:
     """Simulate a multispecies logbook with known abundance trends.
 
     Args:
-        scenario: "H2.S4.E1", "H2.S4.E2", "H4.S10.E1", "H4.S10.E2", a TOML file or a `Scenario`.
+        scenario: "spatial" gives a fishery with positions, vessels, dates and a grid. Fisheries
+            that choose among habitats are "H2.S4.E1", "H2.S4.E2", "H4.S10.E1", "H4.S10.E2", a
+            TOML file or a `Scenario`.
         seed: The same seed and generator give the same logbook.
         reading: "as-run" or "as-printed": the settings of a scenario given by name.
         generator: Tweedie draws come from "numpy" or from mgcv's rTweedie ("r").
         study: "dpc" or "dpc-lognormal": the study that a named scenario comes from.
+        years: The length of the series, in place of the scenario's own.
+        trips: The trips in each year, in place of the scenario's own.
     """
-    fishery = find_scenario(scenario, study, reading)
+    sizes: dict[str, Any] = {"years": years, "trips": trips}
+    sizes = {name: size for name, size in sizes.items() if size is not None}
+    if not (isinstance(scenario, str) and scenario.lower() == spatial.NAME):
+        fishery = replace(find_scenario(scenario, study, reading), **sizes)
+        return simulate_habitats(fishery, seed, generator)
+    if (reading, generator, study) != ("as-run", "numpy", "dpc"):
+        raise InputError("The spatial fishery takes no reading, generator or study. Drop them.")
+    check_whole("seed", seed, 0, 2**64 - 1)
+    return spatial.simulate_spatial(np.random.default_rng(seed), **sizes)
+
+
+def simulate_habitats(fishery: Scenario, seed: int, generator: str) -> Simulation:
+    """One logbook of a fishery whose trips choose among habitats."""
     check_choice("generator", generator, GENERATORS)
     check_whole("seed", seed, 0, 2**64 - 1)
     rng = np.random.default_rng(seed)
