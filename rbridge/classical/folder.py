@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rbridge.core import storage
+from rbridge.core.folder import ResultFolder, locked
 from rbridge.drawing import style
 
 
@@ -17,14 +18,15 @@ def write_results(
     figures: Mapping[str, Figure],
     *,
     command: str,
+    force: bool = False,
     **manifest: Any,
 ) -> None:
-    """Write NAME.csv for each table, NAME.png and NAME.pdf for each figure, and the manifest."""
-    names = [f"{name}.csv" for name in tables]
-    names += [f"{name}.{kind}" for name in figures for kind in ("png", "pdf")]
-    storage.check_free(out, command, names)
-    storage.write_manifest(out, command=command, **manifest)
-    for name, table in tables.items():
-        storage.write_csv(out / f"{name}.csv", table)
-    for name, figure in figures.items():
-        style.save(figure, out / name)
+    """Write NAME.csv for each table, NAME.png and NAME.pdf for each figure, and the manifest.
+
+    With ``force``, they may replace files that the user has written or edited.
+    """
+    with locked(out):
+        files = {f"{name}.csv": storage.csv_text(table).encode() for name, table in tables.items()}
+        for name, figure in figures.items():
+            files |= {f"{name}.{kind}": data for kind, data in style.files(figure).items()}
+        ResultFolder(out, command, force).replace(files, **manifest)

@@ -20,6 +20,8 @@ from rbridge.core.errors import InputError
 
 FORMAT = 1
 MANIFEST = "manifest.json"
+# The names that a run gives its files. No other name in a manifest is acted on.
+OWN_NAME = re.compile(r"([a-z]+/)?[\w-][\w.-]*", re.ASCII)
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -115,9 +117,13 @@ def _plain(value: Any) -> Any:
     return value
 
 
+def _json_text(content: Any) -> str:
+    return json.dumps(_plain(content), indent=2, default=str) + "\n"
+
+
 def write_json(path: str | Path, content: Any) -> None:
     """Write strict JSON atomically. Numbers that are not finite become null."""
-    write_text(path, json.dumps(_plain(content), indent=2, default=str) + "\n")
+    write_text(path, _json_text(content))
 
 
 def package_versions() -> dict[str, str]:
@@ -131,8 +137,7 @@ def package_versions() -> dict[str, str]:
     return versions
 
 
-def write_manifest(
-    folder: str | Path,
+def manifest_text(
     *,
     command: str,
     options: Mapping[str, Any],
@@ -140,8 +145,8 @@ def write_manifest(
     input_sha256: str | None = None,
     versions: Mapping[str, str] | None = None,
     **extra: Any,
-) -> None:
-    """Record how a folder was made. R and mgcv are null where they took no part."""
+) -> str:
+    """The record of how a folder was made. R and mgcv are null where they took no part."""
     manifest = {
         "format": FORMAT,
         "command": command,
@@ -151,7 +156,12 @@ def write_manifest(
         "versions": {**package_versions(), "R": None, "mgcv": None, **(versions or {})},
         **extra,
     }
-    write_json(Path(folder) / MANIFEST, manifest)
+    return _json_text(manifest)
+
+
+def write_manifest(folder: str | Path, **manifest: Any) -> None:
+    """Write a folder's manifest, from the keywords of `manifest_text`."""
+    write_text(Path(folder) / MANIFEST, manifest_text(**manifest))
 
 
 def read_manifest(folder: str | Path) -> dict[str, Any]:

@@ -22,6 +22,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from rbridge.core import storage
+from rbridge.core.errors import RBridgeWarning
+from rbridge.drawing import fonts
 
 # Okabe and Ito (2008), ordered so that the first few also differ in lightness.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -197,23 +199,40 @@ def log_axis(ax: Axes, axis: Literal["x", "y"] = "y") -> None:
 def to_bytes(figure: Figure, kind: str, dpi: int = 200) -> bytes:
     """Return a figure as a png, pdf or svg file; the same figure gives the same bytes."""
     buffer = io.BytesIO()
+    if kind != "svg":
+        fonts.add_fallbacks(figure)
     figure.savefig(buffer, format=kind, dpi=dpi, metadata=_NO_DATES[kind])
     return buffer.getvalue()
 
 
-def save(figure: Figure, stem: Path, kinds: Sequence[str] = ("png", "pdf")) -> list[Path]:
+def files(figure: Figure) -> dict[str, bytes]:
+    """Return a figure as png and as pdf. Letters that no font has cost one warning."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=fonts.MISSING_GLYPH)
+        drawn = {kind: to_bytes(figure, kind) for kind in ("png", "pdf")}
+    if missing := fonts.undrawn(figure):
+        warnings.warn(
+            f"No installed font has the letters {missing[:12]}, so the figure shows boxes for "
+            "them. The tables are right. Install a font that has them, such as one of Noto's.",
+            RBridgeWarning,
+            stacklevel=2,
+        )
+    return drawn
+
+
+def save(figure: Figure, stem: Path) -> list[Path]:
     """Write `stem.png` and `stem.pdf`, and return their paths."""
-    paths = [stem.with_name(f"{stem.name}.{kind}") for kind in kinds]
-    for path, kind in zip(paths, kinds, strict=True):
-        storage.write_bytes(path, to_bytes(figure, kind))
-    return paths
+    drawn = {stem.with_name(f"{stem.name}.{kind}"): data for kind, data in files(figure).items()}
+    for path, data in drawn.items():
+        storage.write_bytes(path, data)
+    return list(drawn)
 
 
 def embed(figure: Figure) -> str:
     """Return a figure as an SVG data address. Give large point clouds `rasterized=True`."""
     with warnings.catch_warnings():
         # The browser draws the text, with fonts that matplotlib lacks.
-        warnings.filterwarnings("ignore", message="Glyph .* missing from")
+        warnings.filterwarnings("ignore", message=fonts.MISSING_GLYPH)
         svg = to_bytes(figure, "svg", dpi=150).decode()
     svg = _TAG.sub(lambda tag: _SPARE.sub("", tag.group()), svg)
     svg = _CONTROL_CHARACTERS.sub("\ufffd", svg)  # XML forbids them, even escaped

@@ -1,7 +1,8 @@
 """Writes the folder of a standardisation."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
 from functools import partial
 from operator import call
@@ -13,6 +14,7 @@ import pandas as pd
 from rbridge.core import storage
 from rbridge.core.arguments import check_whole
 from rbridge.core.errors import RBridgeError, RBridgeWarning
+from rbridge.core.folder import ResultFolder, locked
 from rbridge.core.workers import run_each
 from rbridge.drawing.page import Picture
 from rbridge.index import rscript
@@ -21,10 +23,11 @@ from rbridge.index.exports import ExportOptions, export_files, export_warnings
 from rbridge.index.result import Standardization
 from rbridge.report import records
 from rbridge.report.catch import composition_section
-from rbridge.report.folder import RunFolder, earlier_files, file_stems
+from rbridge.report.folder import file_stems
 from rbridge.report.run_page import run_page
 from rbridge.report.species import Section, species_section
 
+COMMAND = "standardize"
 INDEX, DROPPED, CHECKLIST, REPORT = "index.csv", "dropped.csv", "checklist.csv", "report.html"
 _FIXED_NAMES = (INDEX, DROPPED, CHECKLIST, REPORT, rscript.SCRIPT, rscript.DATA, rscript.LEVELS)
 # Starting workers takes about as long as drawing this many sections, or refitting so many records.
@@ -62,17 +65,25 @@ def write_report(
         check_whole("--jobs", jobs, 1)
     formats = (export,) if isinstance(export, str) else tuple(export)
     exports = ExportOptions(formats, export_years, export_fleet, export_month)
-    for message in write_run(result, Path(out), exports=exports, jobs=jobs):
+    with hold_folder(Path(out)):
+        messages = write_run(result, Path(out), exports=exports, jobs=jobs)
+    for message in messages:
         warnings.warn(message, RBridgeWarning, stacklevel=2)
     return Path(out) / REPORT
 
 
+@contextmanager
+def hold_folder(out: Path) -> Iterator[None]:
+    """Lock the folder for a run. Refuses at once a folder that the run could not be written to."""
+    with locked(out):
+        ResultFolder(out, COMMAND).earlier_files(_FIXED_NAMES)
+        yield
+
+
 def check_folder(out: Path) -> None:
-    """Refuse, before any work is done, a folder that the run could not be written to."""
-    if out.exists():
-        earlier_files(storage.make_folder(out), _FIXED_NAMES)
-    else:
-        storage.make_folder(out).rmdir()  # a run that is refused later leaves no folder
+    """Refuse a folder that a run could not be written to."""
+    with hold_folder(out):
+        pass
 
 
 def write_run(
@@ -83,30 +94,32 @@ def write_run(
     command: str | None = None,
     jobs: int | None = None,
 ) -> tuple[str, ...]:
-    """Write the folder, and return the warnings that the result itself does not have."""
+    """Write the folder that is held, and return the warnings that the result itself lacks."""
     exports.check_years(result.logbook)
     stems = file_stems(result.logbook.species)
     dropped = records.dropped_records(result)
-    folder = RunFolder(out, _manifest(result, exports, command, stems))
-    # The numbers go first: they are safe even if the slower diagnostics are interrupted.
-    folder.start(_number_files(result, dropped, exports, stems), later=(CHECKLIST, REPORT))
+    folder, manifest = ResultFolder(out, COMMAND), _manifest(result, exports, command, stems)
+    files = _number_files(result, dropped, exports, stems)
+    if not folder.earlier_files([*files, CHECKLIST, REPORT]):
+        # With no result to lose, the numbers need not wait for the slower diagnostics.
+        folder.replace(files, **manifest)
     sections, composition, added = _sections(result, jobs, progress=command is not None)
     checklist = _checklist(sections)
     added += _check_warnings(checklist)
     for name, one in result.species.items():
         added += [f"{name}: {text}" for text in export_warnings(one, exports)]
-    files = {CHECKLIST: storage.csv_text(checklist).encode()}
+    files[CHECKLIST] = storage.csv_text(checklist).encode()
     for name, section in sections.items():
         files |= {f"bayes/{stems[name]}-{end}": data for end, data in section.files.items()}
     told = [*result.warnings, *added, *result.logbook.warnings]
-    page = run_page(result, sections, composition, dropped, told, [*folder.files, *files], command)
-    folder.add({**files, REPORT: page.encode(errors="replace")}, warnings=told)
+    page = run_page(result, sections, composition, dropped, told, list(files), command)
+    folder.replace({**files, REPORT: page.encode(errors="replace")}, **manifest, warnings=told)
     return tuple(added)
 
 
 def _manifest(
     result: Standardization, exports: ExportOptions, command: str | None, stems: Mapping[str, str]
-) -> dict[str, object]:
+) -> dict[str, Any]:
     return {
         "options": records.all_options(result),
         "seed": result.options.seed,

@@ -1,13 +1,16 @@
 """The figures as Python functions, and results in a notebook."""
 
+import warnings
+
 import matplotlib as mpl
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 
 import rbridge
 from rbridge import plots
-from rbridge.drawing import style
+from rbridge.drawing import fonts, style
 
 OF_THE_LOGBOOK = ["biplot", "composition", "loadings", "scree"]
 
@@ -73,3 +76,19 @@ def test_a_notebook_shows_the_index_and_the_checklist(result, found):
     assert "<style" not in shown  # it would restyle the whole notebook
     assert "thin years" in found._repr_html_()
     assert result.plot("kob")._repr_png_().startswith(b"\x89PNG")
+
+
+def test_letters_that_no_font_has_cost_one_warning_and_others_find_a_font(monkeypatch):
+    bundled = [f for f in fontManager.ttflist if f.fname.startswith(mpl.get_data_path())]
+    monkeypatch.setattr(fontManager, "ttflist", bundled)
+    fonts._family_with.cache_clear()
+    figure, ax = style.subplots()
+    ax.set_title("\N{CIRCLED LATIN CAPITAL LETTER A}")  # in matplotlib's STIX, not in DejaVu Sans
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        style.to_bytes(figure, "png")
+    ax.set_xticks([0, 1], ["第一丸", "第二丸"])
+    with pytest.warns(rbridge.RBridgeWarning, match="第一丸二") as told:
+        style.files(figure)
+    fonts._family_with.cache_clear()
+    assert len(told) == 1

@@ -115,10 +115,10 @@ def test_a_script_that_the_user_edited_is_not_overwritten(plain, used):
         ("manifest.json", '{"format": 2, "command": "standardize", "files": {}}'),
     ],
 )
-def test_a_folder_with_other_work_under_our_names_is_refused(tmp_path, name, content):
+def test_a_folder_with_other_work_under_our_names_is_refused(plain, tmp_path, name, content):
     (tmp_path / name).write_text(content)
     with pytest.raises(rbridge.InputError, match="another folder"):
-        standardize.check_folder(tmp_path)
+        rbridge.write_report(plain, tmp_path)
 
 
 def test_a_manifest_cannot_point_at_files_elsewhere(plain, tmp_path):
@@ -131,16 +131,20 @@ def test_a_manifest_cannot_point_at_files_elsewhere(plain, tmp_path):
     assert (tmp_path / "thesis.txt").exists()
 
 
-def test_an_interrupted_report_keeps_the_index_and_drops_the_old_page(plain, used, monkeypatch):
+def test_an_interrupted_report_keeps_the_old_result_or_else_the_new_index(
+    plain, used, first_run, monkeypatch
+):
     def interrupt(_):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(standardize, "species_section", interrupt)
     with pytest.raises(KeyboardInterrupt):
         rbridge.write_report(plain, used)
-    assert (used / "index.csv").exists()
-    assert not (used / "report.html").exists()
-    standardize.check_folder(used)
+    assert contents(used) == first_run
+    with pytest.raises(KeyboardInterrupt):
+        rbridge.write_report(plain, used / "new")
+    assert (used / "new" / "index.csv").read_bytes() == first_run["index.csv"]
+    assert not (used / "new" / "report.html").exists()
 
 
 def test_diagnostics_that_fail_cost_neither_the_index_nor_the_page(plain, tmp_path, monkeypatch):
