@@ -1,7 +1,6 @@
 """The files of `rbridge simulate`, which never take the place of a user's own."""
 
 import gzip
-import io
 from collections.abc import Callable
 from pathlib import Path
 
@@ -37,7 +36,7 @@ def check_logbook_free(path: Path, trips: pd.DataFrame) -> None:
     """Refuse to replace anything but a simulated logbook, which is known by how it starts."""
     published = (find_scenario(name, study, "as-run") for name in NAMES for study in STUDIES)
     headers = [["year", *scenario.species] for scenario in published]
-    headers += [list(trips), list(pd.read_csv(io.StringIO(storage.csv_text(trips[:1]))))]
+    headers += [list(trips.columns), [storage.as_text(name) for name in trips.columns]]
 
     def simulated(start: pd.DataFrame) -> bool:
         if tuple(start) == spatial.COLUMNS:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rbridge.core.arguments import check_whole
 from rbridge.core.errors import InputError
+from rbridge.core.stored import stored
 from rbridge.native.families.draws import rtweedie
 from rbridge.studies.fishery.scenario import Floats
 
@@ -44,6 +45,7 @@ _STOCKS = {
 COLUMNS = ("date", "year", "month", "vessel", "latitude", "longitude", "depth", "hours", *_STOCKS)
 
 
+@stored("studies/spatial-simulation")
 @dataclass(frozen=True, eq=False)
 class SpatialSimulation:
     """A simulated logbook with positions, the grid of its stock area, and the truth.
