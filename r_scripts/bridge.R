@@ -75,9 +75,10 @@ load_script <- function(path) {
   script
 }
 
-# tw() and other families look for mgcv's functions on the search path.
+# tw() and other families look for mgcv's functions on the search path, and formulas for ns and bs.
 attach_mgcv <- function() {
   library(stats)
+  library(splines)
   library(mgcv)
   NULL
 }

@@ -1,11 +1,40 @@
 # Fitting with mgcv, glm and glm.nb. `model` is the list that rbridge/r/request.py makes.
 
 include("describe.R")
+include("settings.R")
 
 set_up_gam <- function(model, data) {
-  call <- fitter_call(quote(mgcv::gam), model, sp = model$sp, select = model$select,
-                      knots = model$knots, fit = FALSE)
-  as_input_error(eval(call, list(data = data), asNamespace("mgcv")))
+  call <- additive_call(quote(mgcv::gam), model, data, optimizer = model$optimizer, fit = FALSE)
+  set_up <- tryCatch(run(call, data), error = function(condition) {
+    if (inherits(condition, "input_error")) stop(condition)
+    stop_input("mgcv cannot set ", failing_part(condition, call, data), " up: ",
+               trimws(conditionMessage(condition)), ". Check the formula against the data.")
+  })
+  check_penalised_terms(model, set_up$pterms)
+  set_up
+}
+
+run <- function(call, data) {
+  eval(call, list(data = data), asNamespace("mgcv"))
+}
+
+# mgcv's errors name no term, so each smooth is set up alone until one fails in the same way.
+failing_part <- function(condition, call, data) {
+  formulas <- if (is.list(call$formula)) call$formula else list(call$formula)
+  data$rbridge.response <- seq_len(nrow(data))
+  for (smooth in unlist(lapply(formulas, smooth_calls))) {
+    alone <- as.formula(bquote(rbridge.response ~ .(smooth)), asNamespace("mgcv"))
+    outcome <- tryCatch(
+      mgcv::gam(alone, data = data, knots = call$knots, fit = FALSE,
+                drop.unused.levels = !isFALSE(call$drop.unused.levels)),
+      error = conditionMessage
+    )
+    if (identical(outcome, conditionMessage(condition))) {
+      covariates <- if (is.null(names(smooth))) smooth else smooth[names(smooth) == ""]
+      return(deparse1(covariates))
+    }
+  }
+  "this model"
 }
 
 fit_gam <- function(model, data) {
@@ -28,19 +57,40 @@ fit_gam_response <- function(set_up, model, response) {
 
 finish_gam <- function(set_up, model) {
   method <- if (is.null(model$method)) "GCV.Cp" else model$method
-  describe_gam(mgcv::gam(G = set_up, method = method, gamma = model$gamma))
+  settings <- list(G = quote(data), method = method, gamma = model$gamma, scale = model$scale,
+                   control = gam_control(model), optimizer = model$optimizer)
+  fit <- run(call_of(quote(mgcv::gam), settings), set_up)
+  fit$call <- set_up$cl
+  fit$call$fit <- NULL
+  describe_gam(fit)
 }
 
 fit_bam <- function(model, data) {
-  call <- fitter_call(quote(mgcv::bam), model, sp = model$sp, select = model$select,
-                      knots = model$knots, method = model$method, gamma = model$gamma,
-                      discrete = model$discrete)
-  describe_gam(eval(call, list(data = data), asNamespace("mgcv")))
+  starts <- if (!is.null(model$ar_start)) call("as.logical", as.name(model$ar_start))
+  call <- additive_call(quote(mgcv::bam), model, data, discrete = model$discrete,
+                        rho = if (model$rho != 0) model$rho, AR.start = starts)
+  fit <- tryCatch(run(call, data), error = function(condition) {
+    if (inherits(condition, "input_error")) stop(condition)
+    stop("mgcv cannot fit ", failing_part(condition, call, data), ": ", conditionMessage(condition))
+  })
+  check_penalised_terms(model, fit$pterms)
+  describe_gam(fit)
+}
+
+additive_call <- function(name, model, data, ...) {
+  call <- fitter_call(
+    name, model, method = model$method, select = model$select, gamma = model$gamma,
+    knots = model$knots, scale = if (model$scale != 0) model$scale, control = gam_control(model),
+    paraPen = parametric_penalties(model), min.sp = model$min_sp,
+    drop.unused.levels = if (!model$drop_unused_levels) FALSE, ...
+  )
+  call$sp <- underlying_sp(model$sp, call, data)
+  call
 }
 
 fit_glm <- function(model, data) {
   family <- make_family(model$family)
-  call <- fitter_call(quote(stats::glm), model)
+  call <- fitter_call(quote(stats::glm), model, control = glm_control(model))
   negative_binomial <- identical(family$family, "negative binomial")
   if (negative_binomial && family$n.theta > 0) {
     call[[1]] <- quote(MASS::glm.nb)
@@ -51,24 +101,35 @@ fit_glm <- function(model, data) {
   } else if (inherits(family, "extended.family")) {
     stop_input("glm cannot fit the family ", model$family, ". Use gam, which needs no smooth.")
   }
-  fit <- eval(call, list(data = data), asNamespace("mgcv"))
+  fit <- run(call, data)
   if (negative_binomial && family$n.theta == 0) fit$theta <- family$getTheta(TRUE)
   describe_glm(fit)
 }
 
 # The call names the data and does not hold it, which keeps the stored fit small.
 fitter_call <- function(name, model, ...) {
-  formulas <- lapply(model$formulas, as.formula, env = asNamespace("mgcv"))
-  make_family(model$family)
+  formulas <- lapply(model$formulas, read_formula)
+  family <- make_family(model$family)
   arguments <- list(
     formula = if (length(formulas) == 1) formulas[[1]] else formulas,
     family = str2lang(model$family),
     data = quote(data),
     weights = if (!is.null(model$weights)) as.name(model$weights),
-    na.action = refuse_undefined,
+    na.action = if (is_censored(family)) refuse_undefined_censored else refuse_undefined,
     ...
   )
+  call_of(name, arguments)
+}
+
+call_of <- function(name, arguments) {
   as.call(c(name, Filter(Negate(is.null), arguments)))
+}
+
+read_formula <- function(text) {
+  tryCatch(as.formula(text, asNamespace("mgcv")), error = function(condition) {
+    stop_input("R cannot read the formula (", substr(conditionMessage(condition), 1, 200),
+               "). R nests brackets 50 deep at most: compute long expressions as columns.")
+  })
 }
 
 make_family <- function(text) {
@@ -94,13 +155,16 @@ refuse_undefined <- function(frame) {
   frame
 }
 
-as_input_error <- function(expr) {
-  withCallingHandlers(expr, error = function(condition) {
-    if (!inherits(condition, "input_error")) {
-      stop_input("mgcv cannot set this model up: ", trimws(conditionMessage(condition)),
-                 ". Check the formula against the data.")
-    }
-  })
+is_censored <- function(family) {
+  grepl("^(cnorm|clog|cpois|bcg)", family$family[[1]])
+}
+
+# An infinite second column of the response marks a censored row.
+refuse_undefined_censored <- function(frame) {
+  checked <- frame
+  if (NCOL(checked[[1]]) == 2) checked[[1]][is.infinite(checked[[1]][, 2]), 2] <- 0
+  refuse_undefined(checked)
+  frame
 }
 
 draw_tweedie <- function(mu, p, phi, seed) {

@@ -1,18 +1,17 @@
 """Checks of a model against its data, worded once for both engines."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from rbridge.core.errors import InputError
-from rbridge.model.formula import SMOOTH_FUNCTIONS
+from rbridge.model.formula import SMOOTH_FUNCTIONS, variables
 from rbridge.model.formula.expression import Call, Constant, Name, Node, deparse, number_text
 from rbridge.model.frame import ModelFrame
 from rbridge.model.spec import ModelSpec
 
 _FACTOR_FUNCTIONS = frozenset({"factor", "as.factor", "ordered", "as.ordered"})
-_FORMULA_OPERATORS = frozenset({"+", "-", "*", ":", "/", "^", "(", "%in%"})
 # Bases whose k counts distinct covariate values, with mgcv's default k in one dimension.
 _KNOT_BASES = frozenset({"tp", "ts", "cr", "cs", "cc"})
 _DEFAULT_K = {1: 10, 2: 30}
@@ -23,7 +22,7 @@ _POSITIVE = frozenset({"Gamma", "inverse.gaussian"})
 def check_predictors(spec: ModelSpec, data: pd.DataFrame) -> None:
     """Refuse a factor with one level, a basis larger than its data, and negative weights."""
     for formula in spec.formulas:
-        for term in _terms(formula.predictor):
+        for term in variables(formula.predictor):
             if isinstance(term, Call) and term.function in SMOOTH_FUNCTIONS:
                 _check_smooth(spec, term, data)
             else:
@@ -35,6 +34,11 @@ def check_predictors(spec: ModelSpec, data: pd.DataFrame) -> None:
                 f"The weights in column {spec.weights!r} must be numbers, none negative and not "
                 "all zero. Correct them."
             )
+    if spec.ar_start is not None and not data[spec.ar_start].isin([0, 1]).all():
+        raise InputError(
+            f"The column {spec.ar_start!r} of ar_start must be true at the first row of each "
+            "series and false elsewhere. Convert it."
+        )
 
 
 def check_response(spec: ModelSpec, frame: ModelFrame) -> None:
@@ -70,9 +74,9 @@ def check_new_levels(spec: ModelSpec, fitted: pd.DataFrame, new: pd.DataFrame) -
 
 def factored_columns(spec: ModelSpec) -> list[str]:
     """The columns that a term, or an argument of a smooth, turns into a factor."""
-    terms = [term for formula in spec.formulas for term in _terms(formula.predictor)]
+    terms = [term for formula in spec.formulas for term in variables(formula.predictor)]
     arguments = [arg for term in terms if isinstance(term, Call) for arg in term.args]
-    return [name for name in map(_factored_column, terms + arguments) if name is not None]
+    return [name for name in map(factored_column, terms + arguments) if name is not None]
 
 
 def confounding_warning(labels: Sequence[str]) -> str:
@@ -83,22 +87,15 @@ def confounding_warning(labels: Sequence[str]) -> str:
     )
 
 
-def _terms(node: Node) -> Iterator[Node]:
-    if isinstance(node, Call) and node.function in _FORMULA_OPERATORS:
-        for arg in node.args:
-            yield from _terms(arg)
-    else:
-        yield node
-
-
-def _factored_column(node: Node) -> str | None:
+def factored_column(node: Node) -> str | None:
+    """The column of a variable such as factor(year)."""
     if isinstance(node, Call) and node.function in _FACTOR_FUNCTIONS and len(node.args) == 1:
         return node.args[0].id if isinstance(node.args[0], Name) else None
     return None
 
 
 def _check_factor(term: Node, data: pd.DataFrame) -> None:
-    name = _factored_column(term)
+    name = factored_column(term)
     if isinstance(term, Name) and isinstance(data[term.id].dtype, pd.CategoricalDtype):
         name = term.id
     if name is None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, Protocol, get_args, overload
+from typing import TYPE_CHECKING, Any, Literal, get_args, overload
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,14 @@ from numpy.typing import NDArray
 from rbridge.core.arguments import check_choice
 from rbridge.core.errors import InputError
 from rbridge.core.stored import stored
+from rbridge.model.backend import (
+    Array,
+    Backend,
+    Prediction,
+    PredictionType,
+    ResidualType,
+    Smoothing,
+)
 from rbridge.model.checks import check_new_levels
 from rbridge.model.frame import conform
 from rbridge.model.partial import partial_effect
@@ -20,9 +28,7 @@ from rbridge.model.summary import Check, Summary, as_html, as_text, check, headl
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Array = NDArray[np.float64]
-PredictionType = Literal["response", "link", "terms", "lpmatrix"]
-ResidualType = Literal["deviance", "pearson", "response", "working"]
+__all__ = ["Array", "Fit", "Prediction", "PredictionType", "ResidualType", "Smoothing", "Term"]
 
 
 @stored("model/term")
@@ -40,34 +46,6 @@ class Term:
     """A smooth's basis ('tp', 'cr', 'cc', 're', ...); None for a parametric term."""
     by: str | None = None
     by_level: str | None = None
-
-
-@dataclass(frozen=True)
-class Prediction:
-    """What an engine predicts for complete rows."""
-
-    values: Array
-    se: Array | None = None
-    columns: tuple[str, ...] = ()
-    """The names of a matrix's columns."""
-
-
-class Backend(Protocol):
-    """What an engine leaves with a fit. It pickles and holds no live R object."""
-
-    def predict(
-        self, data: pd.DataFrame, kind: PredictionType, se: bool, exclude: Sequence[str]
-    ) -> Prediction:
-        """Predict for conformed rows, with the terms labelled in `exclude` set to zero."""
-
-    def residuals(self, kind: ResidualType) -> Array:
-        """Give one residual for each fitted row."""
-
-    def smooth_tests(self) -> pd.DataFrame:
-        """Give edf, ref_df, statistic and p_value by smooth."""
-
-    def basis_check(self) -> pd.DataFrame:
-        """Give k, edf, k_index and p_value by smooth, as mgcv's k.check does."""
 
 
 @stored("model/fit")

@@ -1,7 +1,7 @@
 """Turns a user's table into the columns that a model needs, the same for both engines."""
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -17,7 +17,8 @@ from rbridge.model.formula.expression import number_text
 class ModelFrame:
     """The complete rows of a model's columns.
 
-    Each column is float64, bool, or a categorical of strings with no unused level.
+    Each column is float64, bool, or a categorical of strings. It has no unused level unless
+    the model asks to keep them.
     """
 
     data: pd.DataFrame
@@ -44,20 +45,43 @@ def as_pandas(data: object) -> pd.DataFrame:
     )
 
 
-def model_frame(data: object, columns: Sequence[str]) -> ModelFrame:
-    """Take the named columns, give each its meaning in R, and leave out incomplete rows."""
+def model_frame(
+    data: object,
+    columns: Sequence[str],
+    *,
+    keep_levels: bool = False,
+    codes: Collection[str] = (),
+    unbounded: Collection[str] = (),
+) -> ModelFrame:
+    """Take the named columns, give each its meaning in R, and leave out incomplete rows.
+
+    The columns in `codes` become factors whatever they hold. Those in `unbounded` may be infinite.
+    """
     table = as_pandas(data)
-    converted = {name: _convert(_column(table, name)) for name in columns}
+    converted = {
+        name: (_as_factor if name in codes else _convert)(column_of(table, name))
+        for name in columns
+    }
     kept = np.ones(len(table), dtype=np.bool_)
     for values in converted.values():
         kept &= ~pd.isna(values)
-    complete = {name: _complete(name, values, kept) for name, values in converted.items()}
+    complete = {
+        name: _complete(name, values, kept, keep_levels, name in unbounded)
+        for name, values in converted.items()
+    }
     return ModelFrame(pd.DataFrame(complete, index=pd.RangeIndex(kept.sum()), copy=False), kept)
 
 
 def conform(data: object, fitted: pd.DataFrame, columns: Sequence[str]) -> ModelFrame:
     """Prepare new rows for prediction: factors take the levels of the fitted data."""
-    frame = model_frame(data, columns)
+    table = as_pandas(data)
+    codes = [
+        name
+        for name in columns
+        if isinstance(fitted[name].dtype, pd.CategoricalDtype)
+        and pd.api.types.is_integer_dtype(column_of(table, name))  # a double could round them
+    ]
+    frame = model_frame(table, columns, codes=codes)
     for name in columns:
         old, new = fitted[name], frame.data[name]
         if isinstance(old.dtype, pd.CategoricalDtype):
@@ -79,7 +103,8 @@ def conform(data: object, fitted: pd.DataFrame, columns: Sequence[str]) -> Model
 Values = pd.Categorical | NDArray[np.float64] | pd.arrays.BooleanArray
 
 
-def _column(table: pd.DataFrame, name: str) -> "pd.Series[Any]":
+def column_of(table: pd.DataFrame, name: str) -> "pd.Series[Any]":
+    """Take one column, or say which are there."""
     if name not in table.columns:
         near = difflib.get_close_matches(name, map(str, table.columns), cutoff=0.5)
         hint = f"Did you mean {near}?" if near else f"The columns are {list(table.columns[:20])}."
@@ -155,14 +180,16 @@ def _label(level: object) -> str:
     return str(level)
 
 
-def _complete(name: str, values: Values, kept: NDArray[np.bool_]) -> object:
+def _complete(
+    name: str, values: Values, kept: NDArray[np.bool_], keep_levels: bool, unbounded: bool
+) -> object:
     rows = values if kept.all() else values[kept]
     if isinstance(rows, pd.Categorical):
-        used = np.bincount(rows.codes, minlength=len(rows.categories)).all()
+        used = keep_levels or np.bincount(rows.codes, minlength=len(rows.categories)).all()
         return rows if used else rows.remove_unused_categories()
     if isinstance(rows, pd.arrays.BooleanArray):
         return rows.to_numpy(dtype=np.bool_)
-    if np.isinf(rows).any():
+    if not unbounded and np.isinf(rows).any():
         where = np.flatnonzero(kept)[np.isinf(rows)][:5].tolist()
         raise InputError(f"Column {name!r} is infinite at positions {where}. Correct those rows.")
     return rows

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 # Families whose fitted values, as in mgcv, are not the mean of the response.
 _NO_R_SQUARED = frozenset({"ziP", "ocat", "cox.ph"})
 POWER_RANGE = (1.02, 1.98)  # tw() searches from 1.01 to 1.99
-_BASIS_NEARLY_USED = 0.8
+BASIS_NEARLY_USED = 0.8
+_LONGEST_FORMULA = 600  # a list of neighbours can fill pages
 
 
 @stored("model/summary")
@@ -69,6 +70,11 @@ class Check:
         return {"Checks": self.table, "Basis sizes": self.basis}
 
 
+def basis_too_small(k: float, edf: float, p_value: float) -> bool:
+    """Whether a smooth nearly uses its basis up and leaves a pattern (Wood 2017, section 5.9)."""
+    return bool(p_value < 0.05 and edf > BASIS_NEARLY_USED * k)
+
+
 def summarise(fit: "Fit") -> Summary:
     explained = 1 - fit.deviance / fit.null_deviance if fit.null_deviance else np.nan
     r_squared = _r_squared(fit)
@@ -88,8 +94,7 @@ def check(fit: "Fit") -> Check:
         rows["power away from its bounds"] = (inside, f"{fit.power:.3f}{advice}")
     basis = fit._backend.basis_check()
     for label, smooth in basis.dropna().iterrows():
-        # Wood (2017), section 5.9: pattern left in the residuals, and edf close to its limit.
-        small = smooth["p_value"] < 0.05 and smooth["edf"] > _BASIS_NEARLY_USED * smooth["k"]
+        small = basis_too_small(smooth["k"], smooth["edf"], smooth["p_value"])
         detail = f"edf {smooth['edf']:.2f} of {smooth['k']:.0f}{': raise k' if small else ''}"
         rows[f"basis size of {label}"] = (not small, detail)
     return Check(pd.DataFrame.from_dict(rows, orient="index", columns=["ok", "detail"]), basis)
@@ -103,7 +108,7 @@ def headline(fit: "Fit") -> dict[str, str]:
     family += [f"{name} {value:.4g}" for name, value in estimates.items() if value is not None]
     versions = ", ".join(f"{name} {version}" for name, version in fit.versions.items())
     facts = {
-        "Model": f"{spec.fitter}({', '.join(formula.text for formula in spec.formulas)})",
+        "Model": model_text(fit),
         "Family": ", ".join(family),
         "Method": fit.method if np.isnan(fit.score) else f"{fit.method}, score {fit.score:.6g}",
         "Rows": f"{fit.n:,}",
@@ -111,6 +116,14 @@ def headline(fit: "Fit") -> dict[str, str]:
         "Engine": f"{fit.engine} ({versions})",
     }
     return facts | ({"Warnings": " ".join(fit.warnings)} if fit.warnings else {})
+
+
+def model_text(fit: "Fit") -> str:
+    """The fitting function and the formula, with the middle of a very long one left out."""
+    text = ", ".join(formula.text for formula in fit._spec.formulas)
+    if len(text) > _LONGEST_FORMULA:
+        text = f"{text[: _LONGEST_FORMULA // 2]} ... {text[-_LONGEST_FORMULA // 4 :]}"
+    return f"{fit._spec.fitter}({text})"
 
 
 def as_text(facts: Mapping[str, str], tables: Mapping[str, pd.DataFrame]) -> str:

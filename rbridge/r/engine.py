@@ -11,6 +11,7 @@ from rbridge.core.errors import FitError, InputError, RBridgeError
 from rbridge.model.checks import check_predictors, check_response
 from rbridge.model.fit import Array, Fit
 from rbridge.model.frame import ModelFrame
+from rbridge.model.size import check_dense_memory
 from rbridge.model.spec import ModelSpec
 from rbridge.r import session
 from rbridge.r.request import Aliases, model_request
@@ -21,6 +22,7 @@ def fit(spec: ModelSpec, frame: ModelFrame) -> Fit:
     """Fit one model."""
     check_predictors(spec, frame.data)
     check_response(spec, frame)
+    check_dense_memory(spec, frame.data)
     aliases = Aliases.of(spec, frame.data)
     reply = _call(f"fit_{spec.fitter}", spec, aliases, data=aliases.frame(frame.data))
     return as_fit(reply, spec, frame, aliases)
@@ -31,6 +33,7 @@ def fit_responses(
 ) -> list[Fit | RBridgeError]:
     """Fit one model to each response. For gam, the bases and penalties are built once."""
     check_predictors(spec, frame.data)
+    check_dense_memory(spec, frame.data)
     aliases = Aliases.of(spec, frame.data)
     shared = None
     if spec.fitter == "gam":

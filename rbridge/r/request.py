@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rbridge.core.stored import stored
-from rbridge.model.formula.expression import Call, Constant, Name, Node, deparse, parse, quote
+from rbridge.model.formula.expression import Name, deparse, parse, quote
+from rbridge.model.formula.substitute import rewritten, substitute
 from rbridge.model.spec import ModelSpec
 
 _PLAIN = re.compile(r"[A-Za-z][A-Za-z0-9._]*")
@@ -55,8 +56,18 @@ class Aliases:
 def model_request(spec: ModelSpec, aliases: Aliases) -> dict[str, Any]:
     """The `model` argument of the functions in fit.R."""
     knots = {aliases.name(name): np.array(values) for name, values in spec.knots.items()}
+    names = {column: Name(alias) for column, alias in aliases.in_r.items()}
+    penalties = {
+        aliases.name(label)
+        if label in spec.columns
+        else deparse(substitute(parse(label), names)): {
+            part: list(map(np.array, value)) if part == "S" else np.array(value)
+            for part, value in penalty.items()
+        }
+        for label, penalty in (spec.para_pen or {}).items()
+    }
     return {
-        "formulas": [deparse(_for_r(parse(formula.text), aliases)) for formula in spec.formulas],
+        "formulas": [rewritten(formula, names) for formula in spec.formulas],
         "family": spec.family.text,
         "method": spec.method,
         "weights": None if spec.weights is None else aliases.name(spec.weights),
@@ -65,14 +76,12 @@ def model_request(spec: ModelSpec, aliases: Aliases) -> dict[str, Any]:
         "gamma": spec.gamma,
         "knots": knots or None,
         "discrete": spec.discrete,
+        "scale": spec.scale,
+        "control": spec.control,
+        "optimizer": spec.optimizer,
+        "penalties": penalties or None,
+        "min_sp": spec.min_sp,
+        "drop_unused_levels": spec.drop_unused_levels,
+        "rho": spec.rho,
+        "ar_start": None if spec.ar_start is None else aliases.name(spec.ar_start),
     }
-
-
-def _for_r(node: Node, aliases: Aliases) -> Node:
-    if isinstance(node, Name):
-        return Name(aliases.name(node.id))
-    if isinstance(node, Call):
-        return replace(node, args=tuple(_for_r(arg, aliases) for arg in node.args))
-    if isinstance(node.value, float) and float(node.text.removesuffix("L")) != node.value:
-        return Constant(node.value, repr(node.value))  # the usual spelling has 15 digits
-    return node
