@@ -68,7 +68,8 @@ finish_gam <- function(set_up, model) {
 fit_bam <- function(model, data) {
   starts <- if (!is.null(model$ar_start)) call("as.logical", as.name(model$ar_start))
   call <- additive_call(quote(mgcv::bam), model, data, discrete = model$discrete,
-                        rho = if (model$rho != 0) model$rho, AR.start = starts)
+                        rho = if (model$rho != 0) model$rho, AR.start = starts,
+                        chunk.size = model$chunk_size)
   fit <- tryCatch(run(call, data), error = function(condition) {
     if (inherits(condition, "input_error")) stop(condition)
     stop("mgcv cannot fit ", failing_part(condition, call, data), ": ", conditionMessage(condition))

@@ -47,6 +47,8 @@ class ModelSpec:
     drop_unused_levels: bool = True
     rho: float = 0.0
     ar_start: str | None = None
+    chunk_size: int | None = None
+    """How many rows R's bam takes at a time. It builds its bases from a sample of that many."""
 
     @property
     def given(self) -> tuple[str, ...]:

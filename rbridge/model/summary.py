@@ -70,7 +70,7 @@ class Check:
         return {"Checks": self.table, "Basis sizes": self.basis}
 
 
-def basis_too_small(k: float, edf: float, p_value: float) -> bool:
+def basis_too_small(edf: float, k: float, p_value: float) -> bool:
     """Whether a smooth nearly uses its basis up and leaves a pattern (Wood 2017, section 5.9)."""
     return bool(p_value < 0.05 and edf > BASIS_NEARLY_USED * k)
 
@@ -94,7 +94,7 @@ def check(fit: "Fit") -> Check:
         rows["power away from its bounds"] = (inside, f"{fit.power:.3f}{advice}")
     basis = fit._backend.basis_check()
     for label, smooth in basis.dropna().iterrows():
-        small = basis_too_small(smooth["k"], smooth["edf"], smooth["p_value"])
+        small = basis_too_small(smooth["edf"], smooth["k"], smooth["p_value"])
         detail = f"edf {smooth['edf']:.2f} of {smooth['k']:.0f}{': raise k' if small else ''}"
         rows[f"basis size of {label}"] = (not small, detail)
     return Check(pd.DataFrame.from_dict(rows, orient="index", columns=["ok", "detail"]), basis)

@@ -83,5 +83,6 @@ def model_request(spec: ModelSpec, aliases: Aliases) -> dict[str, Any]:
         "min_sp": spec.min_sp,
         "drop_unused_levels": spec.drop_unused_levels,
         "rho": spec.rho,
+        "chunk_size": spec.chunk_size,
         "ar_start": None if spec.ar_start is None else aliases.name(spec.ar_start),
     }

@@ -85,7 +85,7 @@ def test_dates_are_days_since_1970_as_in_r(survey, unit):
     np.testing.assert_allclose(fit.coef, np.polyfit(days, survey.y, 1)[::-1])
 
 
-@pytest.mark.parametrize("base", [2**40, 10**15])
+@pytest.mark.parametrize("base", [2**40, 10**15, 2**62])
 def test_vessel_codes_past_32_bits_stay_distinct(survey, base):
     fit = glm("y ~ factor(code)", survey.assign(code=survey.year + base))
     assert fit.coef.index[1] == f"factor(code){base + 2002}"
@@ -94,7 +94,7 @@ def test_vessel_codes_past_32_bits_stay_distinct(survey, base):
 
 def test_codes_too_long_for_r_are_never_merged(survey):
     with pytest.raises(rbridge.InputError, match="text"):
-        glm("y ~ factor(code)", survey.assign(code=survey.year + 2**62))
+        glm("y ~ factor(code + 0)", survey.assign(code=survey.year + 2**62))
 
 
 def test_a_missing_integer_comes_back_from_r_as_nan():
