@@ -19,7 +19,9 @@ _LAYOUT: _Options = {
     "trip": (list[str], "COL", "Long form: the trip's identifier. Repeat it if it takes several."),
     "species_column": (str, "COL", "Long form: the species' name. An absent row is a zero."),
     "catch": (str, "COL", "Long form, or one species: the catch."),
-    "year": (str, "COL", "Years or dates. Default: the column called year, else date."),
+    "year": (str, "COL", "Years, quarters or dates. Default: the column year, else date."),
+    "month": (str, "COL", "Months, where there are no dates. Default: the column called month."),
+    "season_start": (int, "MONTH", "Make fishing years that start in this month, 1 to 12."),
     "effort": (str, "COL", "Effort. Leave it out where the catches are rates already."),
     "empty_catch": (str, "zero|drop", "What an empty catch cell means. Default: stop."),
 }
@@ -42,6 +44,7 @@ _FILE: _Options = {
     "missing": (list[str], "CODE", "A further code for a missing value, such as -999. Repeatable."),
 }
 _FILE_HEADING = "How the file was saved (found from the file if left out)"
+NAMES = (*_LAYOUT, *_DERIVED, *_FILE)
 
 
 def file_options(command: Command) -> Command:

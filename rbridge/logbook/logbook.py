@@ -78,6 +78,23 @@ class Logbook:
         """The number of rows of data in the file."""
         return len(self._table)
 
+    @property
+    def season_start(self) -> int:
+        """The month in which each year starts."""
+        return self._derived.season_start
+
+    def periods(self, step: Literal["quarter", "month"]) -> Floats:
+        """Each record's quarter or month, counted from 1 at the start of its year; NaN if unknown.
+
+        Args:
+            step: "quarter" or "month". Both are read from the column of years if it holds them,
+                and otherwise from a column of months, quarters or dates.
+        """
+        check_choice("step", step, ("quarter", "month"))
+        table, trips = self._remaining()
+        values = self._derived.periods(table, 4 if step == "quarter" else 12)
+        return trips.per_trip(table, step, values) if trips else values
+
     def find_species(self, name: str) -> str:
         """The file's spelling of a species, whatever the case and spaces of `name`."""
         return find_name(name, self.species, "species")
@@ -102,6 +119,10 @@ class Logbook:
             series = pd.Series(factor, name=name)
         series.attrs["warnings"] = tuple(table.remarks.warnings)
         return series
+
+    def holds_numbers(self, name: str) -> bool:
+        """Whether a column holds numbers, as against names, dates, bins or declared levels."""
+        return self._derived.holds_numbers(self._table, self._derived.find(self._table, name))
 
     def drop(self, unwanted: ArrayLike, reason: str) -> "Logbook":
         """The logbook without the records marked True, which are added to `dropped`."""

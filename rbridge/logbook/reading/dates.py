@@ -92,8 +92,18 @@ def _tokens(text: str) -> list[str]:
     compact = re.fullmatch(r"(\d{8})(T?\d{4}|T?\d{6})?Z?", text)
     if compact:
         return [compact[1]]
-    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.lower()))
-    return re.findall(r"[0-9]+|[^\W0-9]+|[^\s\w,./'-]", _FILLER.sub(" ", bare))
+    return re.findall(r"[0-9]+|[^\W0-9]+|[^\s\w,./'-]", _FILLER.sub(" ", _bare(text)))
+
+
+def _bare(text: str) -> str:
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.lower()))
+
+
+def month_number(label: str) -> int:
+    """The month that a number, a name or the start of a name stands for; 0 if none."""
+    text = _bare(label).removesuffix(".")
+    number = _month(text) if text.isascii() and text.isalnum() else 0
+    return number if number <= 12 else 0
 
 
 def _parts(tokens: list[str], order: str) -> _Parts | None:

@@ -6,16 +6,19 @@ import numpy as np
 import pandas as pd
 
 from rbridge.core.errors import InputError
-from rbridge.core.names import find_name, fold
+from rbridge.core.names import find_name, fold, matches
 from rbridge.core.stored import stored
 from rbridge.logbook import covariates
+from rbridge.logbook.reading import seasons
 from rbridge.logbook.reading.cells import Cells, Floats
 from rbridge.logbook.reading.clock import parse_hours
 from rbridge.logbook.reading.dates import parse_dates
 from rbridge.logbook.reading.labels import parse_labels
 from rbridge.logbook.reading.table import Table
+from rbridge.logbook.reading.years import periods_in
 
 _FROM_DATE = ("month", "quarter", "day_of_year", "moon", "days_from_full_moon")
+_BINS = ("moon", "cell", "start_bin")
 _NEEDS = {
     **dict.fromkeys(_FROM_DATE, "--date"),
     "cell": "--latitude and --longitude",
@@ -35,14 +38,30 @@ class Derived:
     start_time: str | None = None
     time_bin_hours: float = 2
     moon_bins: int = 4
+    year: str | None = None
+    month: str | None = None
+    season_start: int = 1
+
+    def years(self, table: Table) -> Floats:
+        """The year, or the fishing year, of every row of the table."""
+        return seasons.fishing_years(table, *self._calendar(table), self.season_start)
+
+    def periods(self, table: Table, per_year: int) -> Floats:
+        """The quarter or month of every row of the table, counted from the start of its year."""
+        return seasons.periods(table, *self._calendar(table), self.season_start, per_year)
+
+    def _calendar(self, table: Table) -> tuple[str, str | None, str | None]:
+        return table.year_column(self.year, self.date), self.date, self.month
 
     def names(self, table: Table) -> list[str]:
         """The table's columns, then what can be made from them."""
-        made = [*(_FROM_DATE if self.date else ()), *self._asked_for()]
+        made = [*(_FROM_DATE if self.date else self._from_periods(table)), *self._asked_for()]
         return table.names + [name for name in made if not table.has(name)]
 
     def find(self, table: Table, name: str) -> str:
         """The proper spelling of a covariate's name."""
+        if table.has(name) and not matches(name, self._asked_for()):
+            return table.find(name)
         names = self.names(table)
         for made, option in _NEEDS.items():
             if fold(made) != fold(str(name)):
@@ -55,6 +74,10 @@ class Derived:
             if made not in names and not table.has(made):
                 raise InputError(f"There is no column {name!r}. To make one, give {option}.")
         return find_name(name, names)
+
+    def holds_numbers(self, table: Table, name: str) -> bool:
+        """Whether a covariate is made of numbers."""
+        return table.holds_numbers(name) if table.has(name) else name not in _BINS
 
     def factor(self, table: Table, name: str) -> pd.Categorical:
         """A covariate as a factor, for every row of the table."""
@@ -79,6 +102,12 @@ class Derived:
             raise table.cells(name).error(np.isinf(values), "infinite values", "Correct them.")
         return values
 
+    def _from_periods(self, table: Table) -> tuple[str, ...]:
+        own = periods_in(table.cells(self.year)) if self.year else None
+        if self.month or (own and own.per_year == 12):
+            return ("month", "quarter")
+        return ("quarter",) if own else ()
+
     def _asked_for(self) -> list[str]:
         return ["cell"] * bool(self.latitude) + ["start_bin"] * bool(self.start_time)
 
@@ -90,6 +119,9 @@ class Derived:
         if name == "start_bin":
             hours = parse_hours(table.cells(str(self.start_time)))
             return covariates.bin_hours(hours, self.time_bin_hours)
+        if not self.date:
+            per_year = 12 if name == "month" else 4
+            return seasons.periods(table, *self._calendar(table), 1, per_year)
         cells, order = table.cells(str(self.date)), table.options.date_order
         dates = parse_dates(cells, "M" if name in ("month", "quarter") else "D", order)
         if name == "moon":

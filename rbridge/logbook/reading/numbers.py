@@ -65,6 +65,11 @@ def numbers_under(text: pd.Series, mark: str) -> Floats:
     return _cast(text.str.replace(f"{_SPACES}|[{_OTHER[mark]}]", "", regex=True), mark)
 
 
+def are_numbers(text: pd.Series) -> Mask:
+    """Which cells are empty, or numbers under either decimal mark."""
+    return matching(text, _pattern(".")) | matching(text, _pattern(","))
+
+
 def _is_number(value: object) -> bool:
     return isinstance(value, numbers.Number) and not isinstance(value, bool | complex)
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from rbridge.core.arguments import check_choice
+from rbridge.core.arguments import check_choice, check_whole
 from rbridge.core.errors import InputError
 from rbridge.core.names import counted, listing
 from rbridge.logbook.logbook import Layout, Logbook
@@ -35,6 +35,8 @@ def read_logbook(
     effort: str | None = None,
     empty_catch: Literal["zero", "drop"] | None = None,
     date: str | None = None,
+    month: str | None = None,
+    season_start: int = 1,
     moon_bins: int = 4,
     latitude: str | None = None,
     longitude: str | None = None,
@@ -72,7 +74,8 @@ def read_logbook(
     year = table.year_column(year, date)
     effort = effort and table.find(effort)
     derived = Derived(date, latitude, longitude, cell_size, start_time, time_bin_hours, moon_bins)
-    derived = _resolve(derived, table, year)
+    check_whole("--season-start", season_start, 1, 12)
+    derived = _resolve(replace(derived, month=month, season_start=season_start), table, year)
     if layout == "long":
         trips = find_trips(table, trip_columns)
         catch = table.find(str(catch))
@@ -137,6 +140,8 @@ def _resolve(derived: Derived, table: Table, year: str) -> Derived:
     date = derived.date or (year if holds_dates(table.cells(year)) else None)
     return replace(
         derived,
+        year=year,
+        month=derived.month and table.find(derived.month),
         date=table.find(date) if date else "date" if table.has("date") else None,
         latitude=derived.latitude and table.find(derived.latitude),
         longitude=derived.longitude and table.find(derived.longitude),
@@ -159,7 +164,7 @@ def _assemble(
 
     remarks = table.remarks
     rows = table.rows[trips.first] if trips else table.rows
-    years = per_record(year, table.years(year))
+    years = per_record(year, derived.years(table))
     efforts = per_record(effort, table.numbers(effort)) if effort else None
     faults = {f"no year in {year!r}": np.isnan(years)}
     if efforts is not None:

@@ -14,12 +14,12 @@ import pandas as pd
 from rbridge.core.errors import InputError
 from rbridge.core.names import find_name, matches, tidy
 from rbridge.core.stored import stored
-from rbridge.logbook.reading.cells import Cells, Floats, Integers, Mask, as_text, is_typed
+from rbridge.logbook.reading.cells import Cells, Floats, Integers, Mask, as_text, filled, is_typed
 from rbridge.logbook.reading.delimited import read_delimited
 from rbridge.logbook.reading.grid import Grid
 from rbridge.logbook.reading.labels import level_key, parse_labels
 from rbridge.logbook.reading.margins import trim
-from rbridge.logbook.reading.numbers import Context, parse_numbers
+from rbridge.logbook.reading.numbers import Context, are_numbers, parse_numbers
 from rbridge.logbook.reading.options import FileOptions
 from rbridge.logbook.reading.remarks import Remarks
 from rbridge.logbook.reading.typed import read_frame, read_parquet, read_r_data
@@ -73,6 +73,16 @@ class Table:
         """A column as floats, with NaN where a value is missing."""
         mark, delimiter = self.options.decimal_mark, self.grid.delimiter
         return parse_numbers(self.cells(name), Context(mark, delimiter, self._texts, self.remarks))
+
+    def holds_numbers(self, name: str) -> bool:
+        """Whether most of a column's filled cells are numbers, and not declared as levels."""
+        cells = self.cells(name)
+        if is_typed(cells.values) or isinstance(cells.values.dtype, pd.CategoricalDtype):
+            return cells.values.dtype.kind in "iuf"
+        text = replace(cells, values=cells.values.iloc[:: len(self) // _SAMPLE + 1]).text()
+        if not filled(text).any():
+            text = cells.text()
+        return bool(2 * are_numbers(text[filled(text)]).sum() >= filled(text).sum())
 
     def labels(self, name: str, key: Callable[[str], str] = level_key) -> pd.Categorical:
         """A column as a factor."""

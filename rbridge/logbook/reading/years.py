@@ -1,10 +1,11 @@
-"""The year of each row, from a column of years, fishing seasons or dates."""
+"""The year of each row, from a column of years, fishing seasons, quarters, months or dates."""
 
 import numpy as np
 import pandas as pd
 
 from rbridge.logbook.reading.cells import Cells, Floats, filled, matching
 from rbridge.logbook.reading.dates import parse_dates
+from rbridge.logbook.reading.periods import UNITS, Periods, parse_periods
 from rbridge.logbook.reading.remarks import Remarks
 
 # A spreadsheet may show 2010 as 2010.00 or 2,010.
@@ -20,12 +21,26 @@ def holds_dates(cells: Cells) -> bool:
     text = cells.text()
     text = text[filled(text)][:1000]
     plain = r"[+-]?\d{1,4}([.,]\d+)?|\D*"
-    return not _seasons(text) and (~matching(text, f"{_YEAR}|{plain}")).sum() > len(text) / 2
+    if _seasons(text) or (~matching(text, f"{_YEAR}|{plain}")).sum() <= len(text) / 2:
+        return False
+    return parse_periods(cells) is None
+
+
+def holds_seasons(cells: Cells) -> bool:
+    """Whether a column names fishing seasons, as 2010/11 does."""
+    text = cells.text().drop_duplicates()
+    return _seasons(text[filled(text)])
+
+
+def periods_in(cells: Cells) -> Periods | None:
+    """The quarters or months of a column given as the year, if it has any."""
+    return None if holds_seasons(cells) else parse_periods(cells)
 
 
 def parse_years(cells: Cells, order: str | None, remarks: Remarks) -> Floats:
     """Years, with NaN where one is missing. They may also count from 1, as simulated years do."""
     if holds_dates(cells):
+        _check_not_quarters(cells)
         remarks.notes.append(f"Took the year from the dates in {cells.name!r}.")
         dates = parse_dates(cells, "Y", order)
         return np.where(np.isnat(dates), np.nan, dates.astype(np.int64) + 1970)
@@ -36,11 +51,27 @@ def parse_years(cells: Cells, order: str | None, remarks: Remarks) -> Floats:
         text = text.str[:4]
     bad = ~matching(text, _YEAR)
     if bad.any():
+        periods = parse_periods(cells)
+        if periods:
+            unit = UNITS[periods.per_year]
+            remarks.notes.append(f"Read {cells.name!r} as years with their {unit}s.")
+            return periods.year
         raise cells.error(bad[codes], "values that are not years", _REMEDY)
     digits = text.str.replace(r"[.,]00?$|\D", "", regex=True)
     years = np.array([float(each or "nan") for each in digits])[codes]
     _check_range(cells, years)
     return np.asarray(years, dtype=np.float64)
+
+
+def _check_not_quarters(cells: Cells) -> None:
+    """With one slip among them, quarters such as 20051 would pass for days of the 1950s."""
+    if cells.values.dtype.kind == "M":
+        return
+    text = cells.text()
+    quarters = matching(text, r"(19|20)\d\d[1-4]")
+    if quarters.sum() > 0.75 * filled(text).sum():
+        problem = "values that are not quarters as the others are"
+        raise cells.error(filled(text) & ~quarters, problem, "Write them as 20051 or 2005Q1.")
 
 
 def _seasons(text: pd.Series) -> bool:
