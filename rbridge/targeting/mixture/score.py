@@ -1,0 +1,133 @@
+"""The penalised log likelihood, its gradient, and the step that EM would take."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbridge.model.fit import Array
+from rbridge.targeting.mixture.model import (
+    HIGHEST_POWER,
+    LOWEST_POWER,
+    LUCK,
+    Expectation,
+    Parameters,
+    Records,
+    by_tactic,
+)
+
+# Weak normal priors, as precisions. They keep a log finite where a year or tactic has no catch.
+ABUNDANCE_PRIOR, CATCHABILITY_PRIOR, SHARE_PRIOR, _POWER_PRIOR = 0.01, 0.1, 0.25, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """``information`` is the diagonal that would hold if the components were known."""
+
+    at: Parameters
+    loglik: float
+    value: float
+    gradient: Parameters
+    information: Parameters
+    shape_information: Array  # species by 2 by 2
+    working_weights: Array  # species by record
+
+
+def score(records: Records, at: Parameters, penalty: Array) -> Score:
+    """Evaluate the mixture. ``penalty`` is that of each species' other terms."""
+    step = Expectation(records, at)
+    species, count = records.rate.shape
+    loglik, moments, squares = 0.0, np.zeros((4 * species, at.tactics * len(LUCK))), 0.0
+    slope, bend = np.empty((species, count)), np.empty((species, count))
+    members = np.empty((at.tactics, count))
+    for block in step.blocks():
+        weights = records.weights[block.rows]
+        loglik += block.loglik @ weights
+        both = np.empty((2, *block.terms.shape))
+        np.multiply(block.terms, weights, out=both[0])
+        np.multiply(both[0], block.log_mean, out=both[1])
+        moments += both.reshape(4 * species, -1) @ block.posterior.T
+        halves = both[0] * step.mean_factors(block.posterior) * step.signs
+        squares += np.einsum("ksi,si->ks", halves, block.log_mean**2)
+        slope[:, block.rows] = halves[0] + halves[1]
+        bend[:, block.rows] = -step.exponents[0] * halves[0] - step.exponents[1] * halves[1]
+        members[:, block.rows] = by_tactic(block.posterior) * weights
+    plain, logged = moments.reshape(2, *step.factors.shape) * step.factors * step.signs
+    cells = (species, at.tactics, len(LUCK))
+    cell_slope = plain.sum(axis=0).reshape(cells)
+    cell_bend = -(step.exponents * plain).sum(axis=0).reshape(cells)
+    logs = at.log_factors
+    series, shape_slope, shape_bend = _shape(
+        records,
+        at,
+        step.exponents[:, :, 0],
+        plain.sum(axis=2),
+        (logged + plain * logs).sum(axis=2),
+        squares + (logs * (2 * logged + plain * logs)).sum(axis=2),
+    )
+    seen = records.by_year(members)
+    expected = seen.sum(axis=0) * np.exp(at.log_shares)
+    pull = _pull(at, penalty)
+    gradient = Parameters(
+        records.by_year(slope) - pull.abundance,
+        records.columns.sums(slope) - pull.effects if records.columns.size else at.effects,
+        cell_slope.sum(axis=2) - pull.catchability,
+        shape_slope - pull.shape,
+        seen - expected - pull.shares,
+        np.array([(cell_slope @ LUCK).sum()]),
+    )
+    information = Parameters(
+        records.by_year(bend) + ABUNDANCE_PRIOR,
+        np.ones_like(at.effects),
+        cell_bend.sum(axis=2) + CATCHABILITY_PRIOR,
+        np.ones_like(at.shape),
+        (seen + expected) / 2 + SHARE_PRIOR,
+        np.array([(cell_bend @ LUCK**2).sum()]),
+    )
+    loglik = float(loglik + series)
+    value = loglik - float(pull.vector @ at.vector) / 2
+    return Score(at, loglik, value, gradient, information, shape_bend, bend)
+
+
+def _pull(at: Parameters, penalty: Array) -> Parameters:
+    """The gradient of the penalties, which are all quadratic."""
+    shares = at.shares - at.shares.mean(axis=0)
+    return Parameters(
+        ABUNDANCE_PRIOR * centred(at.abundance),
+        (penalty @ at.effects[:, :, None])[:, :, 0],
+        CATCHABILITY_PRIOR * centred(at.catchability),
+        at.shape * [_POWER_PRIOR, 0],
+        SHARE_PRIOR * centred(shares),
+        np.zeros(1),
+    )
+
+
+def centred(values: Array) -> Array:
+    """Each row less its mean."""
+    return np.asarray(values - values.mean(axis=1, keepdims=True))
+
+
+def _shape(
+    records: Records, at: Parameters, exponent: Array, zeroth: Array, first: Array, second: Array
+) -> tuple[float, Array, Array]:
+    """The series' sum, and the gradient and information of each power and dispersion.
+
+    The moments are those of log mu, weighted by the two halves of the log density.
+    """
+    power = 2 - exponent[1]
+    values, slopes, hessians = zip(
+        *(each(p, at.shape[s, 1]) for s, (each, p) in enumerate(zip(records.series, power, strict=True))),
+        strict=True,
+    )
+    slope, bend = np.array(slopes), -np.array(hessians)
+    level = (zeroth / exponent).sum(axis=0)
+    by_power = (zeroth / exponent**2 - first / exponent).sum(axis=0)
+    twice = (second / exponent - 2 * first / exponent**2 + 2 * zeroth / exponent**3).sum(axis=0)
+    slope += np.column_stack([by_power, -level])
+    bend -= np.stack([twice, -by_power, -by_power, level], axis=1).reshape(-1, 2, 2)
+    chain = np.ones_like(slope)
+    chain[:, 0] = (power - LOWEST_POWER) * (HIGHEST_POWER - power) / (HIGHEST_POWER - LOWEST_POWER)
+    chain[:, 0] *= records.power is None
+    slope *= chain
+    bend *= chain[:, :, None] * chain[:, None, :]
+    bend[:, 0, 0] += _POWER_PRIOR + np.abs(slope[:, 0])  # the latter for the bend of the logit
+    return float(sum(values)), slope, bend

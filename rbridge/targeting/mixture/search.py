@@ -1,0 +1,110 @@
+"""Grows the mixture by splitting tactics, and chooses their number. Nothing here is random."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rbridge.targeting.mixture.climb import climb
+from rbridge.targeting.mixture.model import Expectation, Parameters, Records, by_tactic
+from rbridge.targeting.mixture.score import Score, score
+from rbridge.targeting.mixture.smoothing import Smoothing
+
+LADDER = (1, 2, 3, 4, 6, 8, 12)
+_ROUGH, _ROUGH_STEPS = 2.0, 25
+
+
+@dataclass(frozen=True, eq=False)
+class Rung:
+    """The mixture with one number of tactics."""
+
+    at: Parameters
+    smoothing: Smoothing
+    bic: float
+
+
+def rungs(records: Records, counts: tuple[int, ...]) -> Iterator[Rung]:
+    """A rough fit for each number of tactics, each started from the one before."""
+    at, smoothing = first_guess(records), Smoothing.first(records)
+    for count in counts:
+        while at.tactics < count:
+            at = _split(records, at, min(count - at.tactics, at.tactics))
+        top, smoothing, _ = settle(records, at, smoothing, _ROUGH, _ROUGH_STEPS)
+        at = top.at
+        size = count * (len(records.rate) + records.years)
+        yield Rung(at, smoothing, size * np.log(len(records.year)) - 2 * top.loglik)
+
+
+def settle(
+    records: Records, at: Parameters, smoothing: Smoothing, tolerance: float, steps: int
+) -> tuple[Score, Smoothing, bool]:
+    """Climb to the top, after some short climbs that tune the other terms' smoothness."""
+    if records.columns.size:
+        top = score(records, at, smoothing.penalty)
+        rounds = 3 if smoothing.inverse is None else 1
+        smoothing = smoothing.with_information(records, top.working_weights)
+        for _ in range(rounds):
+            top, _ = climb(records, top.at, smoothing, tolerance, 6)
+            smoothing = smoothing.updated(records, top)
+        at = top.at
+    top, converged = climb(records, at, smoothing, tolerance, steps)
+    return top, smoothing, converged
+
+
+def first_guess(records: Records) -> Parameters:
+    """One tactic, with the nominal catch rates as abundances."""
+    species = len(records.rate)
+    usual = records.rate.mean(axis=1, keepdims=True)
+    sizes = np.bincount(records.year, minlength=records.years)
+    mean = (records.by_year(records.rate) + usual) / (sizes + 1)
+    at = Parameters(
+        abundance=np.log(mean),
+        effects=np.zeros((species, records.columns.size)),
+        catchability=np.zeros((species, 1)),
+        shape=np.zeros((species, 2)),
+        shares=np.zeros((1, records.years)),
+        luck=np.array([0.3]),
+    )
+    power, fitted = at.power(records)[:, None], mean[:, records.year]
+    roots = (records.rate ** (1 - power / 2) - fitted ** (1 - power / 2)) / (1 - power / 2)
+    at.shape[:, 1] = np.log((roots**2).mean(axis=1) + 1e-4)
+    return at
+
+
+def _split(records: Records, at: Parameters, count: int) -> Parameters:
+    """Halve the ``count`` tactics whose residuals are most correlated, along that correlation."""
+    step = Expectation(records, at)
+    blocks = list(step.blocks())
+    posterior = np.hstack([block.posterior for block in blocks])
+    log_mean = np.hstack([block.log_mean for block in blocks])
+    members = by_tactic(posterior) * records.weights
+    luck = (at.log_factors[0] - at.catchability[0].repeat(len(posterior) // at.tactics)) @ posterior
+    half = step.exponents[1] / 2  # the power that makes a Tweedie's variance constant
+    roots, base = records.rate**half, np.exp(half * (log_mean + luck))
+    unit = half * np.sqrt(at.dispersion)[:, None]
+    gains, sides = [], []
+    for tactic, weights in enumerate(members):
+        residuals = (roots - base * np.exp(half * at.catchability[:, [tactic]])) / unit
+        residuals -= (residuals @ weights / weights.sum())[:, None]
+        spread = (residuals * weights) @ residuals.T / weights.sum()
+        sizes, axes = np.linalg.eigh(spread)
+        gains.append(weights.sum() * (sizes[-1] - sizes.mean()) ** 2)
+        sides.append(axes[:, -1] @ residuals > 0)
+    fitted = np.exp(log_mean + luck)
+    catchability, shares = list(at.catchability.T), list(at.log_shares)
+    for tactic in np.argsort(gains)[::-1][:count]:
+        halves = np.column_stack([sides[tactic], ~sides[tactic]]) * members[tactic][:, None]
+        before = np.exp(at.catchability[:, [tactic]])
+        usual = fitted.mean(axis=1, keepdims=True)  # one more record, so that no log is infinite
+        after = np.log((records.rate @ halves + usual * before) / (fitted @ halves + usual))
+        parts = np.log((halves.sum(axis=0) + 1) / (halves.sum() + 2))
+        catchability[tactic], old = after[:, 0], shares[tactic]
+        catchability.append(after[:, 1])
+        shares[tactic] = old + parts[0]
+        shares.append(old + parts[1])
+    return replace(
+        at,
+        catchability=np.column_stack(catchability),
+        shares=np.array(shares),
+        luck=np.maximum(np.abs(at.luck), 0.05),  # at 0 its gradient is 0, and it would stay there
+    )
