@@ -63,7 +63,7 @@ def bering(seed, drift, years=(2005, 2024)):
     rng = np.random.default_rng(seed)
     rates, depth = _survey(*years)
     by_year = rates.groupby("year")
-    likings = rng.choice([-1, 1]) * np.linspace(-drift, drift, by_year.ngroups)
+    likings = (-1) ** seed * np.linspace(-drift, drift, by_year.ngroups)
     drawn = [
         hauls.sample(HAULS, replace=True, weights=np.exp(liking * depth), random_state=rng)
         for liking, (_, hauls) in zip(likings, by_year, strict=True)

@@ -17,6 +17,9 @@ from rbridge.targeting.pca import (
 
 
 class Clusters(DPC):
+    label = "catch cluster"
+    count_option = "clusters"
+
     def covariates(
         self, catch: pd.DataFrame, year: "pd.Series[str]", settings: Settings
     ) -> Covariates:
@@ -25,7 +28,7 @@ class Clusters(DPC):
         labels = cluster_records(catch[sorted(catch.columns)], count, settings.root, settings.seed)
         return replace(found, smooths={}, factors={"cluster": labels})
 
-    def describe(self, pcs: int) -> str:
+    def describe(self, count: int) -> str:
         return "Targeting is modelled by clusters of the catch composition."
 
 

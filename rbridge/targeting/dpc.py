@@ -4,21 +4,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rbridge.core.names import listing, quoted
-from rbridge.logbook.selection import name_years
+from rbridge.core.names import listing
 from rbridge.targeting.method import Covariates, Method, Settings
 from rbridge.targeting.pca import (
     CatchPCA,
     catch_pca,
     pcs_to_keep,
 )
+from rbridge.targeting.rarity import absence_warnings, rarity_warnings
 
 _FEWEST_SPECIES_TESTED = 4
-# A species is missed in a year if its usual frequency would have put it in this many records.
-_CONSPICUOUS_ABSENCE = 20
 
 
 class DPC(Method):
+    label = "PCs"
     needs_species = needs_catch = True
 
     def covariates(
@@ -31,8 +30,8 @@ class DPC(Method):
         warnings = (*_composition_warnings(catch, year, pca), *([remark] if remark else []))
         return Covariates(pc_scores(pca, count), pca=pca, pcs=count, warnings=warnings)
 
-    def describe(self, pcs: int) -> str:
-        return f"Targeting is modelled by {name_pcs(pcs)} of the catch composition (DPC)."
+    def describe(self, count: int) -> str:
+        return f"Targeting is modelled by {name_pcs(count)} of the catch composition (DPC)."
 
 
 def pc_scores(pca: CatchPCA, count: int) -> dict[str, NDArray[np.float64]]:
@@ -57,15 +56,5 @@ def _composition_warnings(catch: pd.DataFrame, year: "pd.Series[str]", pca: Catc
             "own catch, and a change in abundance can pass for one in targeting. Compare the "
             "index with the one without targeting."
         )
-    by_year = (catch[list(pca.species)] > 0).groupby(year, observed=True)
-    records = by_year.size()
-    for species, present in by_year.sum().items():
-        usual = present.sum() / records[present > 0].sum()
-        missed = records.index[(present == 0) & (usual * records >= _CONSPICUOUS_ABSENCE)]
-        if len(missed):
-            warnings.append(
-                f"{quoted(species)} is absent in {name_years(missed)} but in {usual:.0%} of the "
-                "records of other years. If its recording changed, that will pass for a change "
-                "in targeting: merge it with its other name or leave it out of --species."
-            )
-    return warnings
+    used = catch[list(pca.species)]
+    return [*warnings, *rarity_warnings(used), *absence_warnings(used, year)]

@@ -21,6 +21,12 @@ class Settings(Protocol):
     @property
     def clusters(self) -> int | None: ...
     @property
+    def tactics(self) -> int | None: ...
+    @property
+    def targeting(self) -> str: ...
+    @property
+    def family(self) -> str: ...
+    @property
     def seed(self) -> int: ...
 
 
@@ -49,6 +55,14 @@ class Subset:
 class Method:
     """A correction for targeting. This base class is the method "none", which corrects nothing."""
 
+    label = ""
+    """What it adds to a model, for the legend of a step plot."""
+    count_option = ""
+    """The option that only this method reads, if there is one."""
+    families: tuple[str, ...] = ()
+    """The families that it serves; empty for all."""
+    is_joint = False
+    """Whether a mixture is fitted to all species, before each species' own fit."""
     needs_species = False
     """Whether it needs the catches of several species."""
     needs_catch = False
@@ -64,6 +78,6 @@ class Method:
         """The records that one species' model uses; None for all of them."""
         return None
 
-    def describe(self, pcs: int) -> str:
-        """The method in a sentence."""
+    def describe(self, count: int) -> str:
+        """The method in a sentence. `count` is its number of PCs or tactics."""
         return "Targeting is not modelled."

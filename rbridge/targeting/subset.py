@@ -16,12 +16,13 @@ _MAX_ITERATIONS = 50
 
 
 class Subsetting(Method):
+    label = "subset"
     needs_species = True
 
     def records(self, catch: pd.DataFrame, species: str) -> Subset:
         return subset_records(catch, list(catch.columns).index(species))
 
-    def describe(self, pcs: int) -> str:
+    def describe(self, count: int) -> str:
         return "Only records whose other species suggest the target's habitat are used."
 
 

@@ -17,6 +17,9 @@ from rbridge.targeting.mixture.model import (
 
 # Weak normal priors, as precisions. They keep a log finite where a year or tactic has no catch.
 ABUNDANCE_PRIOR, CATCHABILITY_PRIOR, SHARE_PRIOR, _POWER_PRIOR = 0.01, 0.1, 0.25, 0.1
+# Shares are drawn to a smooth path, so that a year's luck with one species does not move them.
+# The pull levels off at precision times bend, which is a few records: a real jump is left alone.
+_PATH_PRECISION, _PATH_BEND = 20.0, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +70,13 @@ def score(records: Records, at: Parameters, penalty: Array) -> Score:
     seen = records.by_year(members)
     expected = seen.sum(axis=0) * np.exp(at.log_shares)
     pull = _pull(at, penalty)
+    roughness, path_slope, path_bend = share_path(at)
     gradient = Parameters(
         records.by_year(slope) - pull.abundance,
         records.columns.sums(slope) - pull.effects if records.columns.size else at.effects,
         cell_slope.sum(axis=2) - pull.catchability,
         shape_slope - pull.shape,
-        seen - expected - pull.shares,
+        seen - expected - pull.shares - path_slope,
         np.array([(cell_slope @ LUCK).sum()]),
     )
     information = Parameters(
@@ -80,28 +84,39 @@ def score(records: Records, at: Parameters, penalty: Array) -> Score:
         np.ones_like(at.effects),
         cell_bend.sum(axis=2) + CATCHABILITY_PRIOR,
         np.ones_like(at.shape),
-        (seen + expected) / 2 + SHARE_PRIOR,
+        (seen + expected) / 2 + SHARE_PRIOR + path_bend,
         np.array([(cell_bend @ LUCK**2).sum()]),
     )
     loglik = float(loglik + series)
-    value = loglik - float(pull.vector @ at.vector) / 2
+    value = loglik - float(pull.vector @ at.vector) / 2 - roughness
     return Score(at, loglik, value, gradient, information, shape_bend, bend)
 
 
 def _pull(at: Parameters, penalty: Array) -> Parameters:
-    """The gradient of the penalties, which are all quadratic."""
+    """The gradient of the quadratic penalties."""
     shares = at.shares - at.shares.mean(axis=0)
     return Parameters(
-        ABUNDANCE_PRIOR * centred(at.abundance),
+        ABUNDANCE_PRIOR * _centred(at.abundance),
         (penalty @ at.effects[:, :, None])[:, :, 0],
-        CATCHABILITY_PRIOR * centred(at.catchability),
+        CATCHABILITY_PRIOR * _centred(at.catchability),
         at.shape * [_POWER_PRIOR, 0],
-        SHARE_PRIOR * centred(shares),
+        SHARE_PRIOR * _centred(shares),
         np.zeros(1),
     )
 
 
-def centred(values: Array) -> Array:
+def share_path(at: Parameters) -> tuple[float, Array, Array]:
+    """The pseudo-Huber penalty on yearly changes of the shares, its gradient and its stiffness."""
+    changes = np.diff(at.shares - at.shares.mean(axis=0), axis=1)
+    size = np.hypot(1, changes / _PATH_BEND)
+    edge = np.zeros((at.tactics, 1))
+    stiffness = np.hstack([edge, _PATH_PRECISION / size, edge])
+    slope = -np.diff(stiffness * np.hstack([edge, changes, edge]), axis=1)
+    value = _PATH_PRECISION * _PATH_BEND**2 * float((size - 1).sum())
+    return value, slope - slope.mean(axis=0), stiffness[:, 1:] + stiffness[:, :-1]
+
+
+def _centred(values: Array) -> Array:
     """Each row less its mean."""
     return np.asarray(values - values.mean(axis=1, keepdims=True))
 

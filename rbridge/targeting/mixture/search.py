@@ -10,7 +10,10 @@ from rbridge.targeting.mixture.model import Expectation, Parameters, Records, by
 from rbridge.targeting.mixture.score import Score, score
 from rbridge.targeting.mixture.smoothing import Smoothing
 
-LADDER = (1, 2, 3, 4, 6, 8, 12)
+_LADDER = (1, 2, 3, 4, 6, 8, 12, 16)
+# Real catches never follow the model exactly, so BIC always finds more tactics in them, and too
+# many start to explain abundance. Beyond eight, a step must add this part of the whole gain.
+_MANY, _CLEAR_GAIN = 8, 0.1
 _ROUGH, _ROUGH_STEPS = 2.0, 25
 
 
@@ -23,9 +26,28 @@ class Rung:
     bic: float
 
 
-def rungs(records: Records, counts: tuple[int, ...]) -> Iterator[Rung]:
+def search(records: Records, tactics: int | None) -> tuple[list[Rung], Rung]:
+    """The rungs up to one past the chosen number of tactics, and the chosen one."""
+    counts = sorted({*_LADDER, tactics or 1})
+    found: list[Rung] = []
+    for rung in _rungs(records, counts):
+        found.append(rung)
+        if rung.at.tactics > tactics if tactics else not _is_better(found):
+            return found, found[-2]
+    return found, found[-1]
+
+
+def _is_better(found: list[Rung]) -> bool:
+    if len(found) == 1:
+        return True
+    first, before, last = found[0], found[-2], found[-1]
+    bar = _CLEAR_GAIN * (first.bic - last.bic) if last.at.tactics > _MANY else 0.0
+    return before.bic - last.bic > bar
+
+
+def _rungs(records: Records, counts: list[int]) -> Iterator[Rung]:
     """A rough fit for each number of tactics, each started from the one before."""
-    at, smoothing = first_guess(records), Smoothing.first(records)
+    at, smoothing = _first_guess(records), Smoothing.first(records)
     for count in counts:
         while at.tactics < count:
             at = _split(records, at, min(count - at.tactics, at.tactics))
@@ -51,7 +73,7 @@ def settle(
     return top, smoothing, converged
 
 
-def first_guess(records: Records) -> Parameters:
+def _first_guess(records: Records) -> Parameters:
     """One tactic, with the nominal catch rates as abundances."""
     species = len(records.rate)
     usual = records.rate.mean(axis=1, keepdims=True)
