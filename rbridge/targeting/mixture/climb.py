@@ -33,7 +33,10 @@ def climb(
                 return here, True
             history.clear()
             continue
-        moved, turned = there.at.vector - here.at.vector, here.gradient.vector - there.gradient.vector
+        moved, turned = (
+            there.at.vector - here.at.vector,
+            here.gradient.vector - there.gradient.vector,
+        )
         if moved @ turned > 0:
             history.append((moved, turned))
         here = there
@@ -83,7 +86,9 @@ def _search_line(
     length = _LONGEST_STEP / max(longest, _LONGEST_STEP)
     for _ in range(8):
         with np.errstate(all="ignore"):  # a step that overflows is refused below
-            there = score(records, here.at.like(here.at.vector + length * direction), smoothing.penalty)
+            there = score(
+                records, here.at.like(here.at.vector + length * direction), smoothing.penalty
+            )
         if there.value > here.value and np.isfinite(there.gradient.vector).all():
             return there
         length /= 3

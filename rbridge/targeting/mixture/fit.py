@@ -68,7 +68,9 @@ def fit_mixture(
         catchability=pd.DataFrame(catchability, rate.columns, names),
         composition=pd.DataFrame(catch / catch.sum(axis=0), rate.columns, names),
         shares=pd.DataFrame(
-            (records.by_year(probability) / np.bincount(codes)).T, pd.Index(years, name="year"), names
+            (records.by_year(probability) / np.bincount(codes)).T,
+            pd.Index(years, name="year"),
+            names,
         ),
         bic=pd.Series({rung.at.tactics: rung.bic for rung in rungs}).rename_axis("tactics"),
         luck=abs(float(at.luck[0])),
@@ -138,7 +140,10 @@ def _by_species(
     """Every species' catchabilities, and the covariance of its log index."""
     catchability = np.empty((len(values), at.tactics))
     covariance = np.empty((len(values), records.years, records.years))
-    catchability[common], covariance[common] = np.exp(at.catchability), index_covariance(records, at)
+    catchability[common], covariance[common] = (
+        np.exp(at.catchability),
+        index_covariance(records, at),
+    )
     for species, rate in enumerate(values):
         if not common[species]:
             found = rare_catchability(records, rate, probability)

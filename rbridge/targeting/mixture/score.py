@@ -130,7 +130,10 @@ def _shape(
     """
     power = 2 - exponent[1]
     values, slopes, hessians = zip(
-        *(each(p, at.shape[s, 1]) for s, (each, p) in enumerate(zip(records.series, power, strict=True))),
+        *(
+            each(p, at.shape[s, 1])
+            for s, (each, p) in enumerate(zip(records.series, power, strict=True))
+        ),
         strict=True,
     )
     slope, bend = np.array(slopes), -np.array(hessians)

@@ -50,7 +50,9 @@ class Smoothing:
             start += len(matrices)
             effects, at = here.at.effects[:, positions], positions + records.years
             prior = np.linalg.pinv(np.tensordot(own, matrices, 1), 1e-12, hermitian=True)
-            room = np.tensordot(prior - renewed.inverse[:, at[:, None], at], matrices, ((1, 2), (1, 2)))
+            room = np.tensordot(
+                prior - renewed.inverse[:, at[:, None], at], matrices, ((1, 2), (1, 2))
+            )
             roughness = ((effects @ matrices) * effects).sum(axis=2).T
             change = room / np.maximum(roughness, 1e-300)
             own[:] = (own * change.clip(1 / _LARGEST_CHANGE, _LARGEST_CHANGE)).clip(*_RANGE)

@@ -63,7 +63,9 @@ def _year(records: Records, at: Parameters, stiffness: Array) -> _Year:
     shares = np.exp(at.log_shares[:, records.year[0]])
     step = Expectation(records, at)
     parts = [_sums(step, block, shares) for block in step.blocks()]
-    bend, missing, moves, direct, totals, known, products = (sum(p) for p in zip(*parts, strict=True))
+    bend, missing, moves, direct, totals, known, products = (
+        sum(p) for p in zip(*parts, strict=True)
+    )
     # The sums have an entry for each tactic's species and share. An abundance acts on all tactics.
     cells = np.eye(tactics * (species + 1)).reshape(-1, tactics, species + 1)
     local = np.hstack([cells[:, :, :species].sum(axis=1), cells[:, :, species]])
@@ -73,14 +75,21 @@ def _year(records: Records, at: Parameters, stiffness: Array) -> _Year:
     complete += cells[:, :, species] @ counts @ cells[:, :, species].T
     observed = complete - missing
     prior = np.diag(np.r_[np.full(species, ABUNDANCE_PRIOR), stiffness])
-    inverse = _inverse(local.T @ observed @ local + prior, np.diag(local.T @ complete @ local + prior))
+    inverse = _inverse(
+        local.T @ observed @ local + prior, np.diag(local.T @ complete @ local + prior)
+    )
     coupling = inverse @ local.T @ observed @ common
     catch, expected = totals + 1e-100  # a year without catch has no index, and only must not fail
     by_local = moves @ local / expected[:, None]
     by_common = (moves + direct) @ common / expected[:, None]
     # Both errors as combinations of a record's scores, catch and expected catch, and the prior.
     to_own = np.hstack(
-        [-by_local @ inverse @ local.T, np.diag(1 / catch), np.diag(-1 / expected), -by_local @ inverse]
+        [
+            -by_local @ inverse @ local.T,
+            np.diag(1 / catch),
+            np.diag(-1 / expected),
+            -by_local @ inverse,
+        ]
     )
     to_score = np.hstack(
         [common.T - coupling.T @ local.T, np.zeros((common.shape[1], 2 * species)), -coupling.T]
