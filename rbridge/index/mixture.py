@@ -32,7 +32,7 @@ def with_tactics(
     order = _own_order(design)
     data = design.data.iloc[order]
     mixture = fit_mixture(
-        design.catch.iloc[order].div(data["effort"] if "effort" in data else 1.0, axis=0),
+        design.catch.iloc[order].div(data.get("effort", 1.0), axis=0),
         data["year"].cat.categories.astype(np.int64).to_numpy()[data["year"].cat.codes],
         tactics=options.tactics,
         power=options.power,
@@ -50,7 +50,7 @@ def with_tactics(
 
 
 def _own_order(design: Design) -> np.typing.NDArray[np.intp]:
-    """An order of the records, by year, that depends on their values and not on the file's order."""
+    """An order of the records, by year, that depends only on their values."""
     values = pd.concat([design.data, design.catch.sort_index(axis=1)], axis=1, ignore_index=True)
     keys = pd.util.hash_pandas_object(values, index=False).to_numpy()
     return np.lexsort([keys, design.data["year"].cat.codes.to_numpy()])

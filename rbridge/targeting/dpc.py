@@ -18,7 +18,7 @@ _FEWEST_SPECIES_TESTED = 4
 
 class DPC(Method):
     label = "PCs"
-    needs_species = needs_catch = True
+    reads_amounts = needs_species = needs_catch = True
 
     def covariates(
         self, catch: pd.DataFrame, year: "pd.Series[str]", settings: Settings

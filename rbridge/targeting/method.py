@@ -63,6 +63,8 @@ class Method:
     """The families that it serves; empty for all."""
     is_joint = False
     """Whether a mixture is fitted to all species, before each species' own fit."""
+    reads_amounts = False
+    """Whether it looks at how much was caught, and not only at which species."""
     needs_species = False
     """Whether it needs the catches of several species."""
     needs_catch = False

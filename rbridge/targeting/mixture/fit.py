@@ -111,8 +111,7 @@ def _searched(records: Records) -> NDArray[np.intp]:
     wanted = np.maximum(sizes * _SEARCHED // sizes.sum(), _SEARCHED_PER_YEAR).clip(max=sizes)
     starts = sizes.cumsum() - sizes
     spans = zip(starts, sizes, wanted, strict=True)
-    rows = np.concatenate([start + np.arange(n) * size // n for start, size, n in spans])
-    return rows
+    return np.concatenate([start + np.arange(n) * size // n for start, size, n in spans])
 
 
 def _by_use(at: Parameters) -> Parameters:

@@ -9,7 +9,7 @@ from rbridge.targeting.rarity import absence_warnings, is_rare
 
 class Tactics(Method):
     label = "tactics"
-    needs_species = is_joint = True
+    reads_amounts = needs_species = is_joint = True
     count_option = "tactics"
     families = ("tw", "tweedie")
 
