@@ -10,6 +10,9 @@ from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
+from typing import Any
+
+import numpy as np
 
 # Each module of format 1 whose classes a result held, and the module that has them now.
 _MOVED = {
@@ -47,9 +50,10 @@ _MOVED = {
     "native.distribution": "native.families.distribution",
     "native.estimate": "native.fitting.estimate",
     "native.parametric": "native.columns.parametric",
-    "native.smooths": "native.smooths.term",
-    "native.thin_plate": "native.smooths.thin_plate",
-    "native.variables": "native.columns.variables",
+    "native.design": "native.recipe",
+    "native.smooths": "migration",
+    "native.thin_plate": "migration",
+    "native.variables": "migration",
     "report.style": "drawing.style",
     "studies.design": "studies.runner.design",
     "studies.readings": "studies.fishery.readings",
@@ -58,6 +62,54 @@ _MOVED = {
     "studies.scores": "studies.runner.scores",
     "studies.simulate": "studies.fishery.simulate",
 }
+
+
+class Spline:
+    """Format 1's basis, which lasts only until its SmoothTerm is read."""
+
+
+class Surface:
+    """Format 1's thin plate of two covariates."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        plate, radial = _native("smooths.thin_plate"), _native("smooths.radial")
+        kernel, powers = plate.plate_kernel(2, 2), radial.powers_below(2, 2)
+        _become(self, radial.Radial(state["knots"], state["weights"], kernel, powers))
+
+
+class SmoothTerm:
+    """Format 1's smooth: a spline, or else a random effect."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        term, nodes, spline = _native("smooths.term"), state["nodes"], state["spline"]
+        if spline is None:  # grouping by a number multiplies by it, as that random effect did
+            _become(self, term.Smooth((), None, (term.Copy(np.eye(1)),), nodes))
+        else:
+            matrix = spline.rotation @ spline.mixing
+            functions = _native("smooths.basis").Mixed(spline.functions, matrix, spline.shift)
+            _become(self, term.Smooth(nodes, functions, (term.Copy(spline.rotation),)))
+
+
+class Evaluator:
+    """Format 1 kept scale(x) as a polynomial of degree 1."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        new = _native("columns.variables").Evaluator(state["levels"], state["recurrences"])
+        for label in [label for label in new.recurrences if label.startswith("scale(")]:
+            (centre,), (count, squares) = new.recurrences.pop(label)
+            new.constants[f"centre of {label}"] = np.asarray(centre)
+            new.constants[label] = np.asarray(np.sqrt(squares / (count - 1)))
+        _become(self, new)
+
+
+def _native(module: str) -> ModuleType:
+    """Import late: the native engine takes a second to load, and most programs open no pickle."""
+    return import_module(f"rbridge.native.{module}")
+
+
+def _become(old: object, new: object) -> None:
+    vars(old).update(vars(new))
+    old.__class__ = type(new)
 
 
 def install() -> None:

@@ -1,52 +1,19 @@
 """Everything about a model that does not depend on the response: columns, penalties and offset."""
 
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import lapack
 
 from rbridge.core.errors import InputError
-from rbridge.core.stored import stored
-from rbridge.model.fit import Array, Term
-from rbridge.model.formula import columns
-from rbridge.model.formula.expression import Node
+from rbridge.model.fit import Array
 from rbridge.model.rank import cosines, rank
 from rbridge.model.spec import ModelSpec
-from rbridge.native.columns.parametric import Block, Indicators, ParametricTerm, parametric_terms
-from rbridge.native.columns.terms import expand
-from rbridge.native.columns.variables import Evaluator, numeric, unsupported
-from rbridge.native.linalg.matrix import ModelMatrix, width
-from rbridge.native.smooths.term import SmoothTerm, smooth_term
-
-
-@stored("native/recipe")
-@dataclass(frozen=True)
-class Recipe:
-    """How to make the model's columns for any rows. A fit keeps it."""
-
-    intercept: bool
-    makers: tuple[ParametricTerm | SmoothTerm, ...]
-    terms: tuple[Term, ...]
-    offsets: tuple[Node, ...]
-    evaluator: Evaluator
-    names: pd.Index
-
-    def blocks(self, data: pd.DataFrame, exclude: Sequence[str] = ()) -> list[Block]:
-        """Give each term's columns as R has them. An excluded term's are zero."""
-        return [
-            Indicators(np.full(len(data), -1), len(term.coefficients))
-            if term.label in exclude
-            else maker.block(self.evaluator, data)
-            for maker, term in zip(self.makers, self.terms, strict=True)
-        ]
-
-    def offset(self, data: pd.DataFrame) -> Array:
-        """Add the offsets up."""
-        return sum((numeric(node, data) for node in self.offsets), np.zeros(len(data)))
+from rbridge.native.columns.blocks import Block, Grouped, Indicators, as_array
+from rbridge.native.columns.settings import unsupported
+from rbridge.native.linalg.matrix import ModelMatrix
+from rbridge.native.recipe import Assembly, Recipe, assemble
 
 
 @dataclass(frozen=True)
@@ -67,6 +34,8 @@ class Design:
     log_jacobian: float
     """The log determinant of `to_working`."""
     smooth_names: pd.Index
+    links: np.typing.NDArray[np.intp]
+    cautions: tuple[str, ...]
 
     def predictor(self, beta: Array) -> Array:
         """Give the linear predictor, with the offset."""
@@ -76,45 +45,24 @@ class Design:
 
 def build_design(spec: ModelSpec, data: pd.DataFrame) -> Design:
     """Set a model up."""
-    terms = expand(spec.formula.predictor, additive=spec.fitter != "glm")
-    evaluator = Evaluator()
-    nodes = dict.fromkeys(chain.from_iterable(terms.parametric))
-    values = {node: evaluator.variable(node, data) for node in nodes}
-    names = ["(Intercept)"] * terms.intercept
-    makers: list[ParametricTerm | SmoothTerm] = []
-    described: list[Term] = []
-    blocks: list[Block] = []
-
-    def add(maker: ParametricTerm | SmoothTerm, block: Block, labels: list[str]) -> None:
-        variables = tuple(dict.fromkeys(chain.from_iterable(map(columns, maker.nodes))))
-        positions = tuple(range(len(names), len(names) + len(labels)))
-        basis = maker.basis if isinstance(maker, SmoothTerm) else None
-        described.append(Term(maker.label, variables, positions, basis))
-        makers.append(maker)
-        blocks.append(block)
-        names.extend(labels)
-
-    for term in parametric_terms(terms, values):
-        add(term, *term.code([values[node] for node in term.nodes]))
-    for call in terms.smooths:
-        smooth, block = smooth_term(call, evaluator, data, spec.knots)
-        add(smooth, block, [f"{smooth.label}.{j + 1}" for j in range(width(block))])
-    recipe = Recipe(
-        terms.intercept, tuple(makers), tuple(described), terms.offsets, evaluator, pd.Index(names)
-    )
-    _check_terms(recipe, len(data))
-    to_reported, to_working, log_jacobian = _condition(recipe, blocks)
-    matrix = ModelMatrix(len(data), terms.intercept, blocks)
-    offset = matrix.arrange(recipe.offset(data))
+    assembly = assemble(spec, data)
+    recipe = assembly.recipe
+    blocks: list[Block] = [as_array(b) if isinstance(b, Grouped) else b for b in assembly.blocks]
+    to_reported, to_working, log_jacobian = _condition(assembly, blocks)
+    matrix = ModelMatrix(len(data), recipe.intercept, blocks)
     return Design(
         recipe,
         matrix,
-        offset,
-        *_penalties(recipe, spec),
+        matrix.arrange(recipe.offset(data)),
+        _penalties(assembly),
+        assembly.sp_names,
+        assembly.sp,
         to_reported,
         to_working,
         log_jacobian,
-        pd.Index([term.label for term in described if term.basis is not None], dtype=str),
+        pd.Index([term.label for term in recipe.terms if term.basis is not None], dtype=str),
+        assembly.links,
+        assembly.cautions,
     )
 
 
@@ -139,36 +87,22 @@ def _refuse_dependent(recipe: Recipe, involved: np.typing.NDArray[np.bool_]) -> 
     )
 
 
-def _check_terms(recipe: Recipe, rows: int) -> None:
-    if not 0 < len(recipe.names) <= rows:
-        raise InputError(
-            f"The model has {len(recipe.names)} coefficients and {rows} rows. "
-            "It needs at least one coefficient, and no more than it has rows."
-        )
-    splines = [m for m in recipe.makers if isinstance(m, SmoothTerm) and m.spline is not None]
-    for node, count in Counter(node for spline in splines for node in spline.nodes).items():
-        if count > 1:
-            labels = " and ".join(spline.label for spline in splines if node in spline.nodes)
-            raise unsupported(f"smooths that share a covariate: {labels}")
-
-
-def _condition(recipe: Recipe, blocks: list[Block]) -> tuple[Array, Array, float]:
+def _condition(assembly: Assembly, blocks: list[Block]) -> tuple[Array, Array, float]:
     """Orthogonalise the numeric parametric columns, in `blocks`; give the changes of basis.
 
     Normal equations square the condition number, which a term such as I(year^2) would not survive.
     """
+    recipe = assembly.recipe
     to_reported = np.eye(len(recipe.names))
     to_working = to_reported.copy()
-    raw: dict[int, Array] = {}
-    for at, (maker, block) in enumerate(zip(recipe.makers, blocks, strict=True)):
-        if isinstance(maker, SmoothTerm):
-            if maker.spline is not None:
-                own = recipe.terms[at].coefficients
-                span = slice(own[0], own[-1] + 1)
-                to_reported[span, span] = maker.spline.rotation
-                to_working[span, span] = maker.spline.rotation.T
-        elif not isinstance(block, Indicators):
-            raw[at] = block
+    for change in assembly.changes:
+        span = slice(change.start, change.start + len(change.to_working))
+        to_reported[span, span], to_working[span, span] = change.to_reported, change.to_working
+    raw = {
+        at: as_array(block)
+        for at, block in enumerate(blocks[: assembly.parametric])
+        if not isinstance(block, Indicators)
+    }
     if not raw:
         return to_reported, to_working, 0.0
     rows = next(iter(raw.values())).shape[1]
@@ -193,25 +127,11 @@ def _condition(recipe: Recipe, blocks: list[Block]) -> tuple[Array, Array, float
     return to_reported, to_working, float(np.log(triangle.diagonal()).sum())
 
 
-def _penalties(recipe: Recipe, spec: ModelSpec) -> tuple[Array, pd.Index, Array]:
-    rows, names, inline = [], [], []
-    for maker, term in zip(recipe.makers, recipe.terms, strict=True):
-        if not isinstance(maker, SmoothTerm) or not maker.penalty.any():
-            continue
-        diagonals = [maker.penalty]
-        if spec.select and not maker.penalty.all():
-            if maker.sp >= 0:
-                raise unsupported(f"select with an sp inside {term.label}")
-            diagonals.append((maker.penalty == 0).astype(np.float64))
-        for number, diagonal in enumerate(diagonals, start=1):
-            rows.append(np.zeros(len(recipe.names)))
-            rows[-1][list(term.coefficients)] = diagonal
-            names.append(term.label + (str(number) if len(diagonals) > 1 else ""))
-            inline.append(maker.sp)
-    sp = np.full(len(rows), -1.0) if spec.sp is None else np.array(spec.sp)
-    if len(sp) != len(rows) or not np.isfinite(sp).all():
-        raise InputError(
-            f"sp needs one finite value for each of {names}; a negative one is estimated."
-        )
-    sp = np.where(np.array(inline) >= 0, inline, sp)
-    return np.array(rows).reshape(len(rows), len(recipe.names)), pd.Index(names, dtype=str), sp
+def _penalties(assembly: Assembly) -> Array:
+    rows, links = np.zeros((len(assembly.sp), len(assembly.recipe.names))), iter(assembly.links)
+    for term in assembly.penalties:
+        if term.matrices.ndim == 3 or np.count_nonzero(term.matrices, axis=0).max() > 1:
+            raise unsupported(f"the overlapping penalties of {term.label}")
+        for diagonal in term.matrices:
+            rows[next(links), term.start : term.start + len(diagonal)] = diagonal
+    return rows

@@ -18,7 +18,7 @@ from rbridge.model.formula.expression import deparse
 from rbridge.model.frame import ModelFrame
 from rbridge.model.spec import ModelSpec
 from rbridge.native.columns.variables import Factor, response, unsupported
-from rbridge.native.design import Design, build_design, check_rank
+from rbridge.native.design import build_design, check_rank
 from rbridge.native.families import draws
 from rbridge.native.families.distribution import read_family
 from rbridge.native.families.likelihood import Likelihood
@@ -27,7 +27,6 @@ from rbridge.native.fitting.estimate import Estimate
 from rbridge.native.fitting.gam import criterion, fit_gam
 from rbridge.native.fitting.glm import fit_glm
 from rbridge.native.inference.backend import NativeModel
-from rbridge.native.smooths.term import SmoothTerm
 
 _VERSIONS = {
     "rbridge": __version__,
@@ -82,7 +81,7 @@ class _Model:
         check_predictors(spec, frame.data)
         self.design = build_design(spec, frame.data)
         check_rank(self.design)
-        self.cautions = _loose_sp(self.design)
+        self.cautions = self.design.cautions
         self.weights = np.ones(len(frame.data))
         if spec.weights is not None:
             self.weights = frame.data[spec.weights].to_numpy(dtype=np.float64)
@@ -114,7 +113,7 @@ class _Model:
             edf=pd.Series(
                 np.array([edf[list(t.coefficients)].sum() for t in smooths]), design.smooth_names
             ),
-            sp=pd.Series(estimate.sp, design.penalty_names),
+            sp=pd.Series(estimate.sp[design.links], design.penalty_names),
             scale=posterior.scale,
             power=power,
             theta=family.theta,
@@ -157,19 +156,6 @@ class _Model:
 
 
 _NOT_CONVERGED = "The fit did not converge. Simplify the model, or try another method."
-
-
-def _loose_sp(design: Design) -> tuple[str, ...]:
-    fixed = design.penalties[design.sp > 0]
-    return tuple(
-        f"The values of {term.label} are evenly spaced or symmetric. mgcv then leaves the unit of "
-        'sp to rounding, so its fit at this sp may differ. Estimate sp, or use bs="cr".'
-        for maker, term in zip(design.recipe.makers, design.recipe.terms, strict=True)
-        if isinstance(maker, SmoothTerm)
-        and maker.spline is not None
-        and maker.spline.loose_sp
-        and fixed[:, list(term.coefficients)].any()
-    )
 
 
 @cache

@@ -14,7 +14,7 @@ from rbridge.fidelity.compare import compare_fits
 from rbridge.fidelity.data import simulated_trips
 from rbridge.fidelity.stored import read_stored
 from rbridge.model.quantity import Quantity, compare
-from rbridge.native.smooths import term as smooths
+from rbridge.native.smooths import prepared
 
 
 def named(*names):
@@ -43,14 +43,18 @@ def test_without_r_the_stored_values_are_used_and_named(tmp_path, capsys):
 @pytest.fixture
 def heavier_penalty(monkeypatch):
     """Make each native smooth's wiggliest direction cost 1% more."""
-    build = smooths.SmoothTerm
+    build = prepared.diagonalise
 
     def perturbed(*arguments):
-        term = build(*arguments)
-        heaviest = term.penalty == term.penalty.max()
-        return replace(term, penalty=term.penalty * np.where(heaviest, 1.01, 1))
+        working = build(*arguments)
+        heaviest = working.penalties == working.penalties.max(initial=0)
+        return replace(working, penalties=working.penalties * np.where(heaviest, 1.01, 1))
 
-    return lambda: monkeypatch.setattr(smooths, "SmoothTerm", perturbed)
+    def perturb():
+        monkeypatch.setattr(prepared.cache, "entries", [])
+        monkeypatch.setattr(prepared, "diagonalise", perturbed)
+
+    return perturb
 
 
 @pytest.mark.parametrize("options", [pytest.param([], marks=pytest.mark.r), ["--stored"]])

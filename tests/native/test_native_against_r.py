@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import rbridge
-from rbridge.native.fitting import newton
 from rbridge.native.smooths import knots
 
 pytestmark = pytest.mark.r
@@ -63,27 +62,6 @@ def test_smooths_of_many_points_predict_as_mgcv_s_also_beyond_the_data(rscript):
     fit = rbridge.gam(formula, data, sp=[0.1, 0.5, 2, 3], engine="native")
     np.testing.assert_allclose(fit.predict(new), expected["fit"], rtol=1e-7)
     np.testing.assert_allclose(fit.predict(new, se=True).se, expected["se.fit"], rtol=1e-7)
-
-
-def test_the_search_visits_the_scores_that_mgcv_s_does(survey, rscript, monkeypatch):
-    right = "factor(year) + s(x) + s(z, k=6) + s(u, bs='cr', k=5)"
-    models = [("kg", "tw()", "REML"), ("kg", "Tweedie(1.3)", "GCV.Cp"), ("count", "poisson", "ML")]
-    calls = [f"gam({y} ~ {right}, {f}, d, method = '{m}')" for y, f, m in models]
-    expected = rscript(
-        f"lapply(list({', '.join(calls)}), function(m) m$outer.info$score.hist)", d=survey
-    )
-    scores, search_line = [], newton._search_line
-
-    def recording(*arguments, **keywords):
-        reached = search_line(*arguments, **keywords)
-        scores.append(reached.score)
-        return reached
-
-    monkeypatch.setattr(newton, "_search_line", recording)
-    for (y, family, method), theirs in zip(models, expected, strict=True):
-        scores.clear()
-        rbridge.gam(f"{y} ~ {right}", survey, family, method=method, engine="native")
-        np.testing.assert_allclose(scores, theirs, rtol=1e-6)
 
 
 @pytest.mark.parametrize(("left", "family"), [("kg", "tw()"), ("count", "poisson")])

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from rbridge.model.frame import model_frame
 from rbridge.model.spec import model_spec
-from rbridge.native.columns.parametric import Indicators, as_array
+from rbridge.native.columns.blocks import Indicators, as_array
 from rbridge.native.columns.variables import response
 from rbridge.native.design import build_design
 from rbridge.native.families.distribution import read_family

@@ -23,14 +23,6 @@ def fit(formula, data, family="tw", **settings):
 @pytest.mark.parametrize(
     ("formula", "settings", "named"),
     [
-        ("kg ~ te(x, z)", {}, "te(x, z)"),
-        ("kg ~ s(x, by=gear)", {}, "s(x, by = gear)"),
-        ("kg ~ s(x, bs='ps')", {}, 's(x, bs = "ps")'),
-        ("kg ~ s(x, m=1)", {}, "s(x, m = 1)"),
-        ("kg ~ s(x, z, u)", {}, "s(x, z, u)"),
-        ("kg ~ s(x, id=1) + s(z, id=1)", {}, "s(x, id = 1)"),
-        ("kg ~ s(x) + s(x, z)", {}, "s(x) and s(x,z)"),
-        ("kg ~ splines::ns(x, 3)", {}, "splines::ns(x, 3)"),
         ("kg ~ s(x):z", {}, "s(x):z"),
         ("kg ~ offset(x) + offset(z)", {}, "several offsets"),
         ("kg ~ s(x)", {"family": "ziP"}, "ziP"),

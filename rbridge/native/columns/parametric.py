@@ -7,46 +7,16 @@ import pandas as pd
 
 from rbridge.core.errors import InputError
 from rbridge.core.stored import stored
-from rbridge.model.fit import Array
 from rbridge.model.formula.expression import Node, deparse
+from rbridge.native.columns.blocks import Block, Indicators, interact
 from rbridge.native.columns.terms import Terms
 from rbridge.native.columns.variables import (
-    Codes,
     Evaluator,
     Factor,
     Numbers,
     orthogonal_polynomials,
     recurrence,
 )
-
-
-@dataclass(frozen=True)
-class Indicators:
-    """Columns of zeros and ones, as the column in which each row has its one (-1 for none)."""
-
-    codes: Codes
-    width: int
-
-
-Block = Indicators | Array
-"""A term's columns. An array holds one column in each of its rows."""
-
-
-def as_array(block: Block) -> Array:
-    """Write a block out in full."""
-    if isinstance(block, Indicators):
-        return np.asarray(block.codes == np.arange(block.width)[:, None], dtype=np.float64)
-    return block
-
-
-def interact(first: Block, second: Block) -> Block:
-    """Multiply every pair of columns, the first block's varying fastest."""
-    if isinstance(first, Indicators) and isinstance(second, Indicators):
-        absent = (first.codes < 0) | (second.codes < 0)
-        codes = np.where(absent, -1, first.codes + first.width * second.codes)
-        return Indicators(codes, first.width * second.width)
-    product = as_array(second)[:, None] * as_array(first)
-    return product.reshape(product.shape[0] * product.shape[1], -1)
 
 
 @stored("native/parametric term")

@@ -5,7 +5,7 @@ from itertools import chain
 
 from rbridge.model.formula import SMOOTH_FUNCTIONS
 from rbridge.model.formula.expression import Call, Constant, Name, Node, deparse
-from rbridge.native.columns.variables import setting, unsupported
+from rbridge.native.columns.settings import setting, unsupported
 
 _Product = frozenset[Node]
 

@@ -8,13 +8,13 @@ import pandas as pd
 
 from rbridge.core.stored import stored
 from rbridge.model.fit import Array, Prediction, PredictionType, ResidualType
-from rbridge.native.columns.parametric import Block, as_array
-from rbridge.native.design import Recipe
+from rbridge.native.columns.blocks import Block, Grouped, as_array
 from rbridge.native.families.distribution import Distribution
 from rbridge.native.families.links import LINKS, inverse_link
 from rbridge.native.fitting.estimate import Posterior
 from rbridge.native.inference.basis_check import basis_check
 from rbridge.native.linalg.matrix import ModelMatrix
+from rbridge.native.recipe import Recipe
 
 _COLUMNS_AT_ONCE = 16
 
@@ -42,7 +42,9 @@ class NativeModel:
     ) -> Prediction:
         """Predict for conformed rows, with the terms labelled in `exclude` set to zero."""
         recipe, rows = self.recipe, len(data)
-        blocks = recipe.blocks(data, exclude)
+        blocks = [
+            as_array(b) if isinstance(b, Grouped) else b for b in recipe.term_blocks(data, exclude)
+        ]
         constant: list[Block] = [
             np.full((int(recipe.intercept), rows), float("(Intercept)" not in exclude))
         ]

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from rbridge.model.fit import Array
-from rbridge.native.columns.variables import numeric
-from rbridge.native.design import Recipe
-from rbridge.native.smooths.term import SmoothTerm
+from rbridge.native.columns.variables import Factor
+from rbridge.native.recipe import Recipe
+from rbridge.native.smooths.term import Smooth
 
 # The sizes that ?k.check gives.
 _SAMPLE = 5000
@@ -24,22 +24,31 @@ def basis_check(recipe: Recipe, data: pd.DataFrame, residuals: Array, edf: Array
         rows = rng.choice(len(data), _SAMPLE, replace=False)
         data, residuals = data.iloc[rows], residuals[rows]
     shuffled = rng.permuted(np.tile(residuals, (_SHUFFLES, 1)), axis=1)
-    table = {}
-    for maker, term in zip(recipe.makers, recipe.terms, strict=True):
-        if not isinstance(maker, SmoothTerm):
-            continue
-        index = p_value = np.nan
-        if maker.spline is not None:
-            own, near = _pairs(np.column_stack([numeric(node, data) for node in maker.nodes]))
-            seen = np.mean((residuals[own] - residuals[near]) ** 2)
-            by_chance = np.array([np.mean((row[own] - row[near]) ** 2) for row in shuffled])
-            index, p_value = (
-                float(seen / 2 / np.mean(residuals**2)),
-                float(np.mean(by_chance < seen)),
-            )
-        size = len(term.coefficients)
-        table[term.label] = size, edf[list(term.coefficients)].sum(), index, p_value
-    return pd.DataFrame(list(table.values()), list(table), ["k", "edf", "k_index", "p_value"])
+    rows_of_table, labels, tests = [], [], dict[int, tuple[float, float]]()
+    for term, smooth, _ in recipe.smooths():
+        if id(smooth) not in tests:  # all levels of a by variable have the same neighbours
+            tests[id(smooth)] = _test(_points(recipe, smooth, data), residuals, shuffled)
+        own = list(term.coefficients)
+        rows_of_table.append((len(own), edf[own].sum(), *tests[id(smooth)]))
+        labels.append(term.label)
+    return pd.DataFrame(rows_of_table, labels, ["k", "edf", "k_index", "p_value"])
+
+
+def _points(recipe: Recipe, smooth: Smooth, data: pd.DataFrame) -> Array | None:
+    """Give the covariates, one a column, unless one is a factor."""
+    values = [recipe.evaluator.covariate(node, data) for node in smooth.covariates]
+    if smooth.groups or any(isinstance(value, Factor) for value in values):
+        return None
+    return smooth.points(recipe.evaluator, data).T
+
+
+def _test(points: Array | None, residuals: Array, shuffled: Array) -> tuple[float, float]:
+    if points is None:
+        return np.nan, np.nan
+    own, near = _pairs(points)
+    seen = np.mean((residuals[own] - residuals[near]) ** 2)
+    by_chance = np.array([np.mean((row[own] - row[near]) ** 2) for row in shuffled])
+    return float(seen / 2 / np.mean(residuals**2)), float(np.mean(by_chance < seen))
 
 
 def _pairs(points: Array) -> tuple[np.typing.NDArray[np.intp], np.typing.NDArray[np.intp]]:

@@ -7,10 +7,9 @@ import pandas as pd
 from scipy import integrate, special
 
 from rbridge.model.fit import Array
-from rbridge.native.design import Recipe
 from rbridge.native.fitting.estimate import Posterior
 from rbridge.native.linalg.algebra import penalised, steady_cholesky
-from rbridge.native.smooths.term import SmoothTerm
+from rbridge.native.recipe import Recipe
 
 
 def smooth_tests(recipe: Recipe, fit: Posterior) -> pd.DataFrame:
@@ -18,34 +17,33 @@ def smooth_tests(recipe: Recipe, fit: Posterior) -> pd.DataFrame:
     influence = fit.inverse @ fit.information
     edf = influence.diagonal()
     upper_edf = 2 * edf - (influence * influence.T).sum(axis=1)
-    smooths = [
-        (maker, np.array(term.coefficients))
-        for maker, term in zip(recipe.makers, recipe.terms, strict=True)
-        if isinstance(maker, SmoothTerm)
-    ]
+    smooths = recipe.smooths()
     random = np.zeros(len(edf), dtype=np.bool_)
-    for maker, own in smooths:
-        random[own] = maker.spline is None and fit.ridge[own].all()
-    table = {}
-    for maker, own in smooths:
-        if maker.spline is None or fit.ridge[own].all():
+    for term, _, _ in smooths:
+        own = np.array(term.coefficients)
+        random[own] = term.basis == "re" and fit.ridge[own].all()
+    rows = []
+    for term, smooth, copy in smooths:
+        own = np.array(term.coefficients)
+        if term.basis == "re" or fit.ridge[own].all():
             rank, statistic, p_value = _variance_test(fit, own, random)
         else:
             rank = min(len(own), upper_edf[own].sum())
-            statistic, p_value = _wald_test(fit, own, rank, maker.spline.rotation)
+            change = np.eye(len(own)) if smooth.groups else copy.to_reported
+            statistic, p_value = _wald_test(fit, own, rank, change)
         per_df = statistic if fit.residual_df is None else statistic / rank
-        table[maker.label] = edf[own].sum(), rank, per_df, p_value
-    return pd.DataFrame(
-        list(table.values()), list(table), ["edf", "ref_df", "statistic", "p_value"]
-    )
+        rows.append((edf[own].sum(), rank, per_df, p_value))
+    labels = [term.label for term, _, _ in smooths]
+    return pd.DataFrame(rows, labels, ["edf", "ref_df", "statistic", "p_value"])
 
 
 def _wald_test(
-    fit: Posterior, own: np.typing.NDArray[np.intp], rank: float, rotation: Array
+    fit: Posterior, own: np.typing.NDArray[np.intp], rank: float, to_reported: Array
 ) -> tuple[float, float]:
     """Use a pseudo-inverse of fractional rank (Wood 2013a, section 2.2)."""
     block = np.ix_(own, own)
-    root = steady_cholesky(rotation @ fit.information[block] @ rotation.T) @ rotation
+    back = np.linalg.inv(to_reported)
+    root = steady_cholesky(back.T @ fit.information[block] @ back) @ to_reported
     values, vectors = np.linalg.eigh(root @ fit.inverse[block] @ root.T * fit.scale)
     vectors *= np.where(vectors[0] < 0, -1, 1)
     whole, part = math.floor(rank), rank % 1

@@ -7,18 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbridge.model.fit import Array
-from rbridge.native.columns.parametric import Block, Indicators
+from rbridge.native.columns.blocks import Block, Indicators, as_array, width
 from rbridge.native.linalg import kernels
 from rbridge.native.linalg.runs import LONGEST, PADDING, Layout
 from rbridge.native.linalg.simd import LANES
 
 _CACHED_NUMBERS = 4096
 _SHORTEST_MEAN_RUN = 32
-
-
-def width(block: Block) -> int:
-    """Count a block's columns."""
-    return block.width if isinstance(block, Indicators) else len(block)
 
 
 class ModelMatrix:
@@ -45,7 +40,7 @@ class ModelMatrix:
             (start + j, row)
             for start, block in placed
             if not isinstance(block, Indicators)
-            for j, row in enumerate(block)
+            for j, row in enumerate(as_array(block))
         ]
         column = np.full(len(numeric) // 2 * 2 + 2, self.size, dtype=np.uint32)
         column[: len(numeric) + 1] = [0 if intercept else self.size, *(at for at, _ in numeric)]

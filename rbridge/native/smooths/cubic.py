@@ -3,11 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import eigh, lapack
 
+from rbridge.core.errors import InputError
 from rbridge.core.stored import stored
 from rbridge.model.fit import Array
 from rbridge.model.splines import cardinal_spline
 from rbridge.native.jit import compiled
+from rbridge.native.smooths.basis import Basis, Covariates, Kind, Levels, check_count, root_of
+from rbridge.native.smooths.request import Margin
 
 
 @stored("native/piecewise cubic")
@@ -44,6 +48,57 @@ def cubic_spline(knots: Array, cyclic: bool) -> tuple[PiecewiseCubic, Array]:
     penalty = middle.T @ (width * middle) + rise.T @ (width * rise) / 12
     origins = np.concatenate([knots[:1], knots])
     return PiecewiseCubic(knots, origins, np.ascontiguousarray(pieces), cyclic), penalty
+
+
+def _size(margin: Margin, levels: Levels) -> int:
+    cyclic = margin.basis == "cc"
+    return (10 if margin.k is None else max(margin.k, 3 + cyclic)) - cyclic
+
+
+def _build(margin: Margin, data: Covariates) -> Basis:
+    cyclic = margin.basis == "cc"
+    knots = _knots(margin, data.points[0], _size(margin, data.levels) + cyclic)
+    functions, penalty = cubic_spline(knots, cyclic)
+    root = _shrinking_root(knots) if margin.basis == "cs" else root_of(penalty, 2 - cyclic)
+    return Basis(functions, functions(data.points), (root,))
+
+
+def _knots(margin: Margin, x: Array, k: int) -> Array:
+    given = np.array(margin.knots[0] if margin.knots else ())
+    if len(given) == k and (np.diff(given) > 0).all():
+        return given
+    if len(given) not in ((0, 2) if margin.basis == "cc" else (0,)):
+        raise InputError(
+            f"{margin.label} has k = {k}, so give {k} increasing knots, not {len(given)}."
+        )
+    distinct = np.unique(np.concatenate([given, x]))
+    check_count(margin, k, len(distinct))
+    # Quantiles by the formula of R's ?quantile, to the last bit: see _shrinking_root.
+    share, place = np.modf(1 + (len(distinct) - 1) * np.linspace(0, 1, k))
+    below = place.astype(np.intp) - 1
+    above = np.minimum(below + 1, len(distinct) - 1)
+    return np.asarray((1 - share) * distinct[below] + share * distinct[above])
+
+
+def _shrinking_root(knots: Array) -> Array:
+    """Penalise the two straight lines too, by 1/10 and 1/100 of the least eigenvalue, as mgcv does.
+
+    Which line gets which is decided by the rounding errors in two zero eigenvalues. The penalty
+    D' B^-1 D (Wood 2017, table 5.1), summed in this order, has the same errors as mgcv's.
+    """
+    h, inner = np.diff(knots), np.arange(len(knots) - 2)
+    d = np.zeros((len(inner), len(knots)))
+    d[inner, inner], d[inner, inner + 2] = 1 / h[:-1], 1 / h[1:]
+    d[inner, inner + 1] = -1 / h[:-1] - 1 / h[1:]
+    middle = (h[:-1] + h[1:]) / 3
+    solved = lapack.dptsv(middle, h[1:-1] / 6, d)[2] if len(inner) > 1 else d * (1 / middle)
+    penalty = sum(map(np.outer, d, solved), np.zeros((len(knots), len(knots))))
+    values, vectors = eigh((penalty + penalty.T) / 2, driver="evr")
+    values[:2] = values[2] / 100, values[2] / 10
+    return np.asarray((vectors * np.sqrt(values)).T)
+
+
+NATURAL = SHRINKING = CYCLIC = Kind(_build, _size, one_covariate=True, by_values=True)
 
 
 @compiled

@@ -1,49 +1,79 @@
-"""The knots of a thin-plate spline: the distinct points, or the sample of them that mgcv takes."""
+"""The knots of a radial basis: the distinct points, or the sample of them that mgcv takes."""
 
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rbridge.core.errors import InputError
 from rbridge.model.fit import Array
 from rbridge.model.formula.expression import number_text
+from rbridge.native.columns.settings import unsupported
 from rbridge.native.jit import compiled
+from rbridge.native.smooths.basis import check_count
+from rbridge.native.smooths.request import Margin
 
 MOST_KNOTS = 2000
 
 
-def distinct_points(points: Array) -> Array:
-    """Give each point (a column of `points`) once, in the order that mgcv samples from."""
-    if len(points) == 1:
-        return np.unique(points[0])[None]
-    distinct = np.unique(points[0] + 1j * points[1])
-    pairs = np.stack([distinct.real, distinct.imag])
-    if len(distinct) <= MOST_KNOTS:
-        return pairs
-    # mgcv orders points of several dimensions as text.
-    first = np.unique(_text_rank(pairs[0]) + 1j * _text_rank(pairs[1]), return_index=True)[1]
-    return pairs[:, first]
+def choose_knots(margin: Margin, points: Array, shift: Array, k: int) -> Array:
+    """Give the knots less the shift, each a column."""
+    if margin.knots:
+        if len(margin.knots) != len(points) or len(set(map(len, margin.knots))) != 1:
+            raise InputError(f"Give equally many knots for each covariate of {margin.label}.")
+        if len(margin.knots[0]) > points.shape[1]:
+            raise unsupported(f"more knots than rows for {margin.label}")
+        knots = distinct_points(np.array(margin.knots))[0] - shift
+    else:
+        most = round(margin.option("max.knots", MOST_KNOTS))
+        knots = distinct_points(points)[0] if len(points) > 1 else np.unique(points)[None]
+        if knots.shape[1] > most:
+            if len(points) > 1:
+                knots = _in_text_order(knots, shift)
+            knots = subsample(knots, most, round(margin.option("seed", 1)))
+        knots = knots - shift
+    check_count(margin, k, knots.shape[1])
+    return np.ascontiguousarray(knots)
 
 
-def subsample(points: Array) -> Array:
-    """Thin distinct points as ``set.seed(1); sample(n, 2000)`` does in R."""
+def distinct_points(points: Array) -> tuple[Array, NDArray[np.intp]]:
+    """Give each point (a column of `points`) once, and the place of each among these."""
+    order = np.lexsort(points[::-1])
+    ordered = points[:, order]
+    new = np.ones(len(order), dtype=np.bool_)
+    new[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
+    back = np.empty_like(order)
+    back[order] = np.cumsum(new) - 1
+    return ordered[:, new], back
+
+
+def subsample(points: Array, size: int = MOST_KNOTS, seed: int = 1) -> Array:
+    """Thin distinct points as ``set.seed(seed); sample(n, size)`` does in R."""
     count = points.shape[1]
-    return points if count <= MOST_KNOTS else points[:, _r_sample(count)]
+    if count <= size:
+        return points
+    return points[:, _draw_without_replacement(count, size, _r_stream(seed, size))]
 
 
-def _text_rank(values: Array) -> NDArray[np.intp]:
+def _in_text_order(points: Array, shift: Array) -> Array:
+    """Order points of several dimensions as text, which is how mgcv's uniquecombs returns them."""
+    ranks = np.stack([_text_rank(values) for values in points - shift])
+    back = distinct_points(ranks)[1]
+    return points[:, np.unique(back, return_index=True)[1]]
+
+
+def _text_rank(values: Array) -> Array:
     distinct, back = np.unique(values, return_inverse=True)
-    return np.unique([number_text(v) for v in distinct.tolist()], return_inverse=True)[1][back]
+    # In this range R writes a number as Python does, and Python is much quicker.
+    texts = [f"{v:.15g}" if 1e-3 <= abs(v) < 1e5 else number_text(v) for v in distinct.tolist()]
+    ranks = np.unique(np.array(texts, dtype=np.bytes_), return_inverse=True)[1]
+    return ranks[back].astype(np.float64)
 
 
-def _r_sample(count: int) -> NDArray[np.int64]:
-    return _draw_without_replacement(count, MOST_KNOTS, _r_stream())
-
-
-@lru_cache(maxsize=1)
-def _r_stream() -> NDArray[np.int64]:
-    """Give the 16-bit pieces that R's Mersenne Twister yields after set.seed(1)."""
-    state, words = 1, []
+@lru_cache(maxsize=4)
+def _r_stream(seed: int, size: int) -> NDArray[np.int64]:
+    """Give the 16-bit pieces that R's Mersenne Twister yields after set.seed(seed)."""
+    state, words = seed, []
     for _ in range(50 + 625):
         state = (69069 * state + 1) % 2**32
         words.append(state)
@@ -53,7 +83,7 @@ def _r_stream() -> NDArray[np.int64]:
         "state": {"key": np.array(words[51:], dtype=np.uint32), "pos": 624},
     }
     # A draw takes at most two pieces and is rejected at most half the time.
-    return (twister.random_raw(10 * MOST_KNOTS) >> 16).astype(np.int64)
+    return (twister.random_raw(10 * size + 1000) >> 16).astype(np.int64)
 
 
 @compiled

@@ -1,0 +1,115 @@
+"""Tensor products: te and ti (Wood 2006), and t2 (Wood, Scheipl and Faraway 2013)."""
+
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import accumulate, pairwise, product
+
+import numpy as np
+
+from rbridge.core.stored import stored
+from rbridge.model.fit import Array
+from rbridge.native.columns.blocks import row_products
+from rbridge.native.columns.settings import unsupported
+from rbridge.native.smooths.basis import Basis, Covariates, Functions, orthogonal_to
+from rbridge.native.smooths.registry import kind_of
+from rbridge.native.smooths.request import Margin, Request
+
+_WORST_CONDITION = np.finfo(np.float64).eps ** -0.66
+
+
+@stored("native/tensor")
+@dataclass(frozen=True)
+class Tensor:
+    """Every product of one function from each margin, the last margin varying fastest."""
+
+    margins: tuple[Functions, ...]
+    edges: tuple[int, ...]
+    """Margin j has the covariates from edges[j] up to edges[j + 1]."""
+
+    def __call__(self, points: Array) -> Array:
+        """Evaluate at points."""
+        parts = zip(self.margins, pairwise(self.edges), strict=True)
+        return reduce(row_products, [margin(points[a:b]) for margin, (a, b) in parts])
+
+
+def tensor_product(request: Request, data: Covariates) -> Basis:
+    """Build te, ti or t2."""
+    edges = (0, *accumulate(len(margin.nodes) for margin in request.margins))
+    parts = [
+        _margin(request, margin, data.part(start, stop))
+        for margin, (start, stop) in zip(request.margins, pairwise(edges), strict=True)
+    ]
+    functions = Tensor(tuple(part.functions for part in parts), edges)
+    columns = reduce(row_products, [part.columns for part in parts])
+    centred = all(part.needs_centring for part in parts)
+    basis = Basis(functions, columns, (), centred, any(part.loose_sp for part in parts))
+    if request.function == "t2":
+        return _by_subspace(basis, parts, request.full)
+    identities = [np.eye(len(part.columns)) for part in parts]
+    units = [part.roots[0] / np.linalg.norm(part.roots[0], 2) for part in parts]
+    roots = [
+        reduce(np.kron, [*identities[:j], unit, *identities[j + 1 :]])
+        for j, unit in enumerate(units)
+        if not request.margins[j].fixed
+    ]
+    return replace(basis, roots=tuple(roots), needs_centring=centred and request.function == "te")
+
+
+def _margin(request: Request, margin: Margin, data: Covariates) -> Basis:
+    kind = kind_of(margin)
+    basis = kind.build(margin, data)
+    if len(basis.roots) != 1:
+        raise unsupported(f"a margin with several penalties in {margin.label}")
+    if request.function == "t2":
+        return basis.mixed(_range_and_null(basis))
+    if margin.centred and basis.needs_centring:
+        basis = basis.mixed(orthogonal_to(basis.columns.sum(axis=1)))
+    if request.by_values and len(margin.nodes) == 1 and not kind.by_values:
+        x = data.points[0]
+        values = basis.functions(np.linspace(x.min(), x.max(), len(basis.columns))[None])
+        if np.linalg.cond(values) < _WORST_CONDITION:
+            # These coefficients are the same whatever the basis was before.
+            return replace(basis.mixed(np.asarray(np.linalg.inv(values))), loose_sp=False)
+    return basis
+
+
+def _range_and_null(basis: Basis) -> Array:
+    """Give combinations with a ridge penalty, and then unpenalised ones, the constant first."""
+    _, sizes, matrix = np.linalg.svd(basis.roots[0])
+    penalised, null = matrix[: len(sizes)], matrix[len(sizes) :]
+    penalised /= sizes[:, None]
+    if len(null) > 1:
+        spread = np.cov(null @ basis.columns)
+        null[:] = np.linalg.eigh(spread).eigenvectors.T @ null
+    # mgcv's convention is that the columns of each kind have a mean square of 1 between them.
+    for rows in (penalised, null):
+        if len(rows):
+            rows /= np.sqrt(np.mean((rows @ basis.columns) ** 2))
+    return np.asarray(matrix)
+
+
+def _by_subspace(basis: Basis, parts: list[Basis], full: bool) -> Basis:
+    """Give each product of the margins' range and null spaces a ridge penalty of its own."""
+    choices = []
+    for part in parts:
+        rank, size = part.roots[0].shape
+        null = [(str(j - rank + 1), [j]) for j in range(rank, size)]
+        if null and not full:
+            null = [("n", list(range(rank, size)))]
+        choices.append([("r", list(range(rank))), *null])
+    places = np.arange(len(basis.columns)).reshape([len(part.columns) for part in parts])
+    groups = {
+        "".join(name for name, _ in chosen[::-1]): places[np.ix_(*[own for _, own in chosen[::-1]])]
+        for chosen in product(*choices[::-1])
+    }
+    names = [name for name in groups if "r" in name]
+    order = np.concatenate([groups[n].ravel() for n in sorted(groups, key=lambda n: "r" not in n)])
+    identity = np.eye(len(order))
+    *roots, null_space = np.split(identity, np.cumsum([groups[name].size for name in names]))
+    return replace(
+        basis.mixed(identity[order]),
+        roots=tuple(roots),
+        suffixes=tuple(names),
+        needs_centring=len(null_space) > 0,
+        constant=len(order) - len(null_space) if len(null_space) else None,
+    )
