@@ -1,37 +1,25 @@
-"""The families that the native engine fits: their variance, deviance and starting values."""
+"""A family with its link: its variance, deviance and residuals, and the responses it allows."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import xlog1py, xlogy
 
-from rbridge.core.errors import InputError
 from rbridge.core.stored import stored
-from rbridge.model.family import Family
-from rbridge.model.fit import Array
-from rbridge.model.formula.expression import Call, Constant, Name, Node
-from rbridge.native.columns.variables import setting, unsupported
-from rbridge.native.families.links import power_derivatives
+from rbridge.model.fit import Array, ResidualType
+from rbridge.native.families.links import LINKS, inverse_link, power_derivatives
 
-_POSITIVE_LINKS = ("log", "identity", "inverse", "sqrt")
-# For each family: its arguments in R's order, and its links with the default first.
-_FAMILIES = {
-    "gaussian": (("link",), ("identity", "log", "inverse")),
-    "poisson": (("link",), ("log", "identity", "sqrt")),
-    "binomial": (("link",), ("logit", "probit", "cloglog")),
-    "Gamma": (("link",), ("inverse", "log", "identity")),
-    "Tweedie": (("p", "link"), _POSITIVE_LINKS),
-    "tw": (("theta", "link", "a", "b"), ("log",)),
-    "nb": (("theta", "link"), ("log",)),
-    "negbin": (("theta", "link"), ("log",)),
-}
-_POWERS = {"gaussian": 0.0, "poisson": 1.0, "Gamma": 2.0}
+Mask = NDArray[np.bool_]
 
 
 @stored("native/distribution")
 @dataclass(frozen=True)
 class Distribution:
-    """A family with its link."""
+    """A family whose variance is a power of the mean, or the binomial's or negative binomial's.
+
+    Any other family is a subclass, in a file of its own.
+    """
 
     name: str
     link: str
@@ -40,7 +28,7 @@ class Distribution:
     theta: float | None = None
     """The negative binomial's size."""
     estimated: bool = False
-    """Whether the power or theta is only where the search starts."""
+    """Whether the family's parameters are only where the search starts."""
     bounds: tuple[float, float] = (1.01, 1.99)
 
     @property
@@ -51,12 +39,36 @@ class Distribution:
     @property
     def has_scale(self) -> bool:
         """Whether the dispersion is unknown."""
-        return self.name in ("gaussian", "Gamma", "Tweedie", "tw")
+        return self.power not in (None, 1)
 
     @property
     def linear(self) -> bool:
         """Whether the fit is least squares."""
-        return self.name == "gaussian" and self.link == "identity"
+        return self.power == 0 and self.link == "identity"
+
+    @property
+    def of_trials(self) -> bool:
+        """Whether the response may be a factor, or two columns of successes and failures."""
+        return self.name in ("binomial", "quasibinomial")
+
+    @property
+    def parameters(self) -> tuple[float, ...]:
+        """The family's own parameters, in mgcv's order."""
+        value = self.power if self.name in ("tw", "Tweedie") else self.theta
+        return () if value is None else (value,)
+
+    def faults(self, y: Array) -> dict[str, Mask]:
+        """Give the rows that the family does not allow, by what is wrong with them."""
+        if self.power == 0:
+            return {}
+        if self.power is not None and self.power >= 2:
+            return {"zero or negative": y <= 0}
+        faults = {"negative": y < 0}
+        if self.of_trials:
+            faults["above 1"] = y > 1
+        if self.name == "poisson":
+            faults["a fraction"] = np.abs(y - np.round(y)) > 1e-7
+        return faults
 
     def variance(self, mu: Array, order: int = 0) -> list[Array]:
         """Give the variance function and its derivatives up to `order`, at most the third."""
@@ -71,13 +83,15 @@ class Distribution:
     def deviances(self, y: Array, mu: Array) -> Array:
         """Give each row's deviance at weight 1."""
         p, theta = self.power, self.theta
-        half: np.typing.NDArray[np.floating]
+        half: NDArray[np.floating]
         if p == 0:
             half = (y - mu) ** 2 / 2
         elif p == 1:
             half = xlogy(y, y / mu) - (y - mu)
         elif p == 2:
             half = (y - mu) / mu - np.log(y / mu)
+        elif p == 3:
+            half = (y / mu - 1) ** 2 / (2 * y)
         elif p is not None:
             half = y ** (2 - p) / (1 - p) / (2 - p) - mu ** (1 - p) * (y / (1 - p) - mu / (2 - p))
         elif theta is not None:
@@ -86,56 +100,43 @@ class Distribution:
             half = xlogy(y, y / mu) + xlogy(1 - y, (1 - y) / (1 - mu))
         return 2 * np.maximum(half, 0)
 
+    def residuals(
+        self, kind: ResidualType, y: Array, mu: Array, weights: Array, newton: bool
+    ) -> Array:
+        """Give a residual for each row. Working ones are Newton's steps, or else scoring steps."""
+        miss = y - mu
+        if kind == "deviance":
+            return np.sign(miss) * np.sqrt(weights * self.deviances(y, mu))
+        if kind == "pearson":
+            return miss * np.sqrt(weights / self.variance(mu)[0])
+        if kind == "working":
+            _, slope, bend = inverse_link(self.link, LINKS[self.link](mu), 2)
+            if not newton:
+                return miss / slope
+            return 1 / (slope * self._inverse_step(y, mu) - bend / slope)
+        return miss
+
     def starting_mean(self, y: Array, weights: Array) -> Array:
-        """Give the means from which R starts."""
-        if self.name == "binomial":
+        """Give means near the data that the link can take.
+
+        The constants are conventions of R's glm, as its fit after one step shows them. They
+        matter only because glm stops short of the optimum.
+        """
+        if self.of_trials:
             return (weights * y + 0.5) / (weights + 1)
-        if self.name == "poisson":
+        if self.power == 1:
             return y + 0.1
-        shifted: Array = y + (y == 0) * (0 if self.power == 0 else 0.1 if self.power else 1 / 6)
-        return shifted
+        if self.power or self.theta:
+            shifted: Array = y + (y == 0) * (0.1 if self.power else 1 / 6)
+            return shifted
+        if self.link == "identity":
+            return y
+        # A mean keeps to one side of zero here, although the data need not.
+        side = -1.0 if self.link == "inverse" and weights @ y < 0 else 1.0
+        return np.where(side * y > 0, y, side * np.abs(y).mean() / 10)
 
-
-def read_family(family: Family) -> Distribution:
-    """Interpret R's spelling of a family."""
-    name, call = family.name, family.call
-    formals, links = _FAMILIES.get(name, ((), ()))
-    unnamed = [formal for formal in formals if formal not in call.named]
-    arguments = {**dict(zip(unnamed, call.positional, strict=False)), **call.named}
-    if not links or len(arguments) < len(call.args) or set(arguments) - set(formals):
-        raise unsupported(f"the family {family}")
-    link = _link(arguments.pop("link")) if "link" in arguments else links[0]
-    if link not in links:
-        raise unsupported(f"the link of the family {family}")
-    numbers = {
-        key: setting(node, call)
-        for key, node in arguments.items()
-        if not (isinstance(node, Constant) and node.value is None)
-    }
-    if name in ("nb", "negbin"):
-        theta = numbers.get("theta", 0.0)
-        if name == "negbin" and theta <= 0:
-            raise InputError(f"{family} needs a positive theta. Use 'nb' to estimate it.")
-        return Distribution(name, link, theta=abs(theta) or 1.0, estimated=theta <= 0)
-    if name == "tw":
-        return _estimated_tweedie(family, numbers)
-    if name == "Tweedie" and not 1 < numbers.get("p", 1) < 2:
-        raise InputError(
-            f"{family} needs a power between 1 and 2, such as Tweedie(1.3). "
-            "For 1 use poisson, and for 2 Gamma."
-        )
-    return Distribution(name, link, numbers.get("p", _POWERS.get(name)))
-
-
-def _estimated_tweedie(family: Family, numbers: dict[str, float]) -> Distribution:
-    low, high, given = numbers.get("a", 1.01), numbers.get("b", 1.99), numbers.get("theta", 0.0)
-    power = abs(given) or (low + high) / 2
-    if not 1 < low < power < high < 2:
-        raise InputError(f"{family} needs 1 < a < power < b < 2. Correct its arguments.")
-    return Distribution("tw", "log", power, estimated=given <= 0, bounds=(low, high))
-
-
-def _link(node: Node) -> str:
-    if isinstance(node, Call):
-        return "log" if node.function == "power" and node.args == (Constant(0.0, "0"),) else ""
-    return node.id if isinstance(node, Name) else str(node.value)
+    def _inverse_step(self, y: Array, mu: Array) -> Array:
+        """Give one over each row's Newton step for its mean."""
+        variance, rise = self.variance(mu, 1)
+        with np.errstate(divide="ignore"):
+            return 1 / (y - mu) + rise / variance

@@ -14,18 +14,21 @@ LINKS: dict[str, Callable[[Array], Array]] = {
     "log": np.log,
     "inverse": np.reciprocal,
     "sqrt": np.sqrt,
+    "1/mu^2": lambda mu: mu**-2.0,
     "logit": special.logit,
     "probit": special.ndtri,
     "cloglog": lambda mu: np.log(-np.log1p(-mu)),
+    "cauchit": lambda mu: np.tan(np.pi * (mu - 0.5)),
 }
+_EXPONENTS = {"identity": 1, "inverse": -1, "sqrt": 2, "1/mu^2": -0.5}
 
 
 def inverse_link(link: str, eta: Array, order: int = 0) -> list[Array]:
     """Give the mean and its derivatives by eta up to `order`, at most the fourth."""
     if link == "log":
         return [np.exp(eta)] * (order + 1)
-    if link in ("identity", "inverse", "sqrt"):
-        return power_derivatives(eta, {"identity": 1, "inverse": -1, "sqrt": 2}[link], order)
+    if link in _EXPONENTS:
+        return power_derivatives(eta, _EXPONENTS[link], order)
     if link == "logit":
         mu = special.expit(eta)
         slope = mu * special.expit(-eta)
@@ -33,11 +36,15 @@ def inverse_link(link: str, eta: Array, order: int = 0) -> list[Array]:
     elif link == "probit":
         mu, slope = special.ndtr(eta), np.exp(-(eta**2) / 2) / np.sqrt(2 * np.pi)
         ratios = [-eta, eta**2 - 1, eta * (3 - eta**2)]
+    elif link == "cauchit":
+        q = 1 / (1 + eta**2)
+        mu, slope = np.arctan2(1, -eta) / np.pi, q / np.pi
+        ratios = [-2 * eta * q, (6 * eta**2 - 2) * q**2, 24 * eta * (1 - eta**2) * q**3]
     else:
         rate = np.exp(np.minimum(eta, 700))
         mu, slope = -np.expm1(-rate), rate * np.exp(-rate)
         ratios = [1 - rate, 1 + rate * (rate - 3), 1 - rate * (7 + rate * (rate - 6))]
-    # As in R, a probability never quite reaches 0 or 1.
+    # A probability stays a rounding error from 0 and 1, as in what R's links return.
     mu, slope = np.clip(mu, _TINY, 1 - _TINY), np.maximum(slope, _TINY)
     return [mu, slope, *(slope * ratio for ratio in ratios)][: order + 1]
 

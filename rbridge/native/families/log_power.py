@@ -5,15 +5,44 @@ from dataclasses import replace
 
 import numpy as np
 
+from rbridge.core.errors import InputError
 from rbridge.model.fit import Array
 from rbridge.native.design import Design
+from rbridge.native.families.arguments import Arguments
 from rbridge.native.families.distribution import Distribution
 from rbridge.native.families.exponential import exp
-from rbridge.native.families.likelihood import ByShape, Expansion, Likelihood, Rows
+from rbridge.native.families.likelihood import (
+    LEAST_SKEW_DIVISOR,
+    ByShape,
+    Expansion,
+    Likelihood,
+    Rows,
+    Shape,
+)
 from rbridge.native.jit import compiled
 from rbridge.native.linalg import kernels, runs
 from rbridge.native.linalg.algebra import dot
 from rbridge.native.linalg.runs import Layout
+
+
+def read_tweedie(arguments: Arguments) -> Distribution:
+    """Read a call to Tweedie, whose power is fixed."""
+    if not 1 < (power := arguments.number("p", 1.0)) < 2:
+        raise InputError(
+            f"{arguments.family} needs a power between 1 and 2, such as Tweedie(1.3). "
+            "For 1 use poisson, and for 2 Gamma."
+        )
+    return Distribution("Tweedie", arguments.link, power)
+
+
+def read_tw(arguments: Arguments) -> Distribution:
+    """Read a call to tw. A positive theta is a fixed power, and a negative one is a start."""
+    low, high = arguments.number("a", 1.01), arguments.number("b", 1.99)
+    given = arguments.number("theta", 0.0)
+    power = abs(given) or (low + high) / 2
+    if not 1 < low < power < high < 2:
+        raise InputError(f"{arguments.family} needs 1 < a < power < b < 2. Correct its arguments.")
+    return Distribution("tw", "log", power, estimated=given <= 0, bounds=(low, high))
 
 
 class LogPower(Likelihood):
@@ -27,15 +56,15 @@ class LogPower(Likelihood):
         super().__init__(distribution, y, weights, trials)
         if distribution.estimated and distribution.power is not None:
             low, high = distribution.bounds
-            self.start = math.log((distribution.power - low) / (high - distribution.power))
+            self.start = (math.log((distribution.power - low) / (high - distribution.power)),)
 
-    def at(self, shape: float) -> Distribution:
+    def at(self, shape: Shape) -> Distribution:
         return replace(self.distribution, power=self._power(shape)[0])
 
-    def floor(self, shape: float) -> float:
+    def floor(self, shape: Shape) -> float:
         return self._power_floor(self._power(shape)[0])
 
-    def rows(self, eta: Array, shape: float) -> Rows:
+    def rows(self, eta: Array, shape: Shape) -> Rows:
         parts = np.empty((2, len(eta)))
         loss = _weigh(eta, self.y, self.weights, self._power(shape)[0], parts[0], parts[1])
         return Rows(eta, shape, loss, parts)
@@ -44,7 +73,7 @@ class LogPower(Likelihood):
         return _derivatives(rows.parts, self._power(rows.shape)[0], 1)
 
     def sweep(
-        self, design: Design, beta: Array, shape: float, expected: bool = False
+        self, design: Design, beta: Array, shape: Shape, expected: bool = False
     ) -> tuple[Rows, Array, Array]:
         layout, p = design.matrix.layout, self._power(shape)[0]
         eta, loss, parts, hessian, gradient = _sweep(
@@ -61,9 +90,12 @@ class LogPower(Likelihood):
         return _multiples(rows.parts[1], 2 - self._power(rows.shape)[0], order + 1)
 
     def dispersion(self, rows: Rows, edf: float) -> float:
+        if self.count < len(self.y):
+            return super().dispersion(rows, edf)
         excess, pearson = _pearson(rows.parts)
         count, p = len(rows.eta), self._power(rows.shape)[0]
-        return float(np.divide(pearson, count - edf) / max(0.1, 1 + p * excess / count))
+        skew = max(LEAST_SKEW_DIVISOR, 1 + p * excess / count)
+        return float(np.divide(pearson, count - edf) / skew)
 
     def by_shape(self, rows: Rows) -> ByShape:
         p, p1, p2 = self._power(rows.shape)
@@ -79,9 +111,10 @@ class LogPower(Likelihood):
         first, second = p1 * by_p, p1**2 * by_pp + p2 * by_p
         basis = powers.reshape(6, -1)
         totals, combined = basis.sum(axis=1), np.vstack([first[1:], second[1:3]]) @ basis
-        return ByShape((first[0] @ totals, second[0] @ totals), combined[:3], combined[3:])
+        gradient, hessian = first[:1] @ totals, second[None, :1] @ totals
+        return ByShape(gradient, hessian, combined[None, :3], combined[None, None, 3:])
 
-    def normaliser(self, shape: float, log_scale: float) -> Expansion:
+    def normaliser(self, shape: Shape, log_scale: float) -> Expansion:
         if not self.distribution.estimated:
             return super().normaliser(shape, log_scale)
         p, p1, p2 = self._power(shape)
@@ -91,12 +124,12 @@ class LogPower(Likelihood):
         hessian[0, 0] += p2 * gradient[0]
         return value, gradient * chain, hessian
 
-    def _power(self, shape: float) -> tuple[float, float, float]:
+    def _power(self, shape: Shape) -> tuple[float, float, float]:
         """Give the power and its two derivatives by the shape."""
         if not self.distribution.estimated:
             return self.distribution.power or 0.0, 0.0, 0.0
         low, high = self.distribution.bounds
-        share = (1 + math.tanh(shape / 2)) / 2
+        share = (1 + math.tanh(shape[0] / 2)) / 2
         slope = (high - low) * share * (1 - share)
         return low + (high - low) * share, slope, slope * (1 - 2 * share)
 
@@ -133,10 +166,12 @@ def _weigh(eta: Array, y: Array, weights: Array, p: float, a: Array, b: Array) -
     """Fill in A and B, and give the loss."""
     a_sum = b_sum = 0.0
     for i in range(len(eta)):
-        a[i] = exp((1 - p) * eta[i]) * weights[i] * y[i]
+        # A zero catch can have a mean so small that its power overflows.
+        mass = weights[i] * y[i]
+        a[i] = exp((1 - p) * eta[i] if mass else 0.0) * mass
         a_sum += a[i]
     for i in range(len(eta)):
-        b[i] = exp((2 - p) * eta[i]) * weights[i]
+        b[i] = exp((2 - p) * eta[i] if weights[i] else 0.0) * weights[i]
         b_sum += b[i]
     from_b = dot(b, eta) if p == 2 else b_sum / (2 - p)
     return from_b - (dot(a, eta) if p == 1 else a_sum / (1 - p))
@@ -169,6 +204,6 @@ def _pearson(parts: Array) -> tuple[float, float]:
     excess = pearson = 0.0
     for i in range(parts.shape[1]):
         miss = parts[0, i] - parts[1, i]
-        ratio = miss / parts[1, i]
+        ratio = miss / parts[1, i] if parts[0, i] else -1.0
         excess, pearson = excess + ratio, pearson + ratio * miss
     return excess, pearson

@@ -6,9 +6,19 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from rbridge.core.errors import InputError
 from rbridge.model.fit import Array
+from rbridge.native.families.arguments import Arguments
 from rbridge.native.families.distribution import Distribution
-from rbridge.native.families.likelihood import ByShape, Expansion, Likelihood, Rows
+from rbridge.native.families.likelihood import ByShape, Expansion, Likelihood, Rows, Shape
+
+
+def read(arguments: Arguments) -> Distribution:
+    """Read a call to nb or negbin. A positive theta is fixed, and a negative one is a start."""
+    family, theta = arguments.family, arguments.number("theta", 0.0)
+    if family.name == "negbin" and theta <= 0:
+        raise InputError(f"{family} needs a positive theta. Use 'nb' to estimate it.")
+    return Distribution(family.name, arguments.link, theta=abs(theta) or 1.0, estimated=theta <= 0)
 
 
 class NegativeBinomial(Likelihood):
@@ -16,22 +26,22 @@ class NegativeBinomial(Likelihood):
 
     def __init__(self, distribution: Distribution, y: Array, weights: Array, trials: Array) -> None:
         super().__init__(distribution, y, weights, trials)
-        self.start = math.log(distribution.theta or 1.0)
+        self.start = (math.log(distribution.theta or 1.0),)
         self._counts, which = np.unique(y, return_inverse=True)
         self._frequencies = np.bincount(which, weights)
 
-    def at(self, shape: float) -> Distribution:
+    def at(self, shape: Shape) -> Distribution:
         if not self.distribution.estimated:
             return self.distribution
-        return replace(self.distribution, theta=math.exp(shape))
+        return replace(self.distribution, theta=math.exp(shape[0]))
 
-    def floor(self, shape: float) -> float:
-        y, theta = self._counts, math.exp(shape)
+    def floor(self, shape: Shape) -> float:
+        y, theta = self._counts, math.exp(shape[0])
         return float(self._frequencies @ ((y + theta) * np.log1p(y / theta) - special.xlogy(y, y)))
 
-    def rows(self, eta: Array, shape: float) -> Rows:
-        y, theta = self.y, math.exp(shape)
-        odds = np.exp(eta - shape)
+    def rows(self, eta: Array, shape: Shape) -> Rows:
+        y, theta = self.y, math.exp(shape[0])
+        odds = np.exp(eta - shape[0])
         share, spread = odds / (1 + odds), np.log1p(odds)
         first = self.weights * (y + theta) * share
         slopes = first - self.weights * y, first / (1 + odds)
@@ -44,7 +54,7 @@ class NegativeBinomial(Likelihood):
 
     def expected(self, rows: Rows, order: int = 0) -> Array:
         share = rows.parts[2]
-        weight: Array = self.weights * math.exp(rows.shape) * share
+        weight: Array = self.weights * math.exp(rows.shape[0]) * share
         ratios = [np.ones_like(share), 1 - share, (1 - share) * (1 - 2 * share)]
         return np.stack([weight * ratio for ratio in ratios[: order + 1]])
 
@@ -53,16 +63,19 @@ class NegativeBinomial(Likelihood):
         share, spread = rows.parts[2:]
         bend = share * (1 - share)
         f = np.stack([spread, share, bend, bend * (1 - 2 * share), bend * (1 - 6 * bend)])
-        own = self.weights * math.exp(rows.shape)
+        own = self.weights * math.exp(rows.shape[0])
         both = own + self.weights * self.y
         first = own * f[:4] - both * f[1:]
         second = own * (f[:3] - 2 * f[1:4]) + both * f[2:]
-        return ByShape((first[0].sum(), second[0].sum()), first[1:], second[1:])
+        gradient, hessian = first[:1].sum(axis=1), second[None, :1].sum(axis=2)
+        return ByShape(gradient, hessian, first[None, 1:], second[None, None, 1:])
 
-    def normaliser(self, shape: float, log_scale: float) -> Expansion:
-        y, theta = self._counts, math.exp(shape)
-        value = -special.betaln(y + 1, theta) - np.log(y + theta) - y * shape
+    def normaliser(self, shape: Shape, log_scale: float) -> Expansion:
+        y, theta = self._counts, math.exp(shape[0])
+        value = -special.betaln(y + 1, theta) - np.log(y + theta) - y * shape[0]
         first = theta * (special.digamma(y + theta) - special.digamma(theta))
         second = first + theta**2 * (special.polygamma(1, y + theta) - special.polygamma(1, theta))
         total, slope, bend = np.stack([value, first - y, second]) @ self._frequencies
+        if not self.shapes:
+            return total, np.zeros(1), np.zeros((1, 1))
         return total, np.array([slope, 0]), np.array([[bend, 0], [0, 0]])

@@ -39,7 +39,7 @@ class SeriesSum:
     """
 
     def __init__(self, y: Array, weights: Array) -> None:
-        positive = np.flatnonzero(y > 0)
+        positive = np.flatnonzero((y > 0) & (weights > 0))
         self._log_y, self._weights = np.log(y[positive]), weights[positive]
         self._constant = -float(self._weights @ self._log_y)
         self._rules: dict[float, tuple[Array, Array]] = {}
