@@ -1,6 +1,8 @@
 """Everything about a model that does not depend on the response: columns, penalties and offset."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,10 +12,17 @@ from rbridge.core.errors import InputError
 from rbridge.model.fit import Array
 from rbridge.model.rank import cosines, rank
 from rbridge.model.spec import ModelSpec
-from rbridge.native.columns.blocks import Block, Grouped, Indicators, as_array
-from rbridge.native.columns.settings import unsupported
+from rbridge.native.columns.blocks import Block, Codes, Grouped, Indicators, as_array
 from rbridge.native.linalg.matrix import ModelMatrix
+from rbridge.native.linalg.packed import PackedMatrix
+from rbridge.native.linalg.panels import PanelMatrix
+from rbridge.native.linalg.penalty import Penalty, tangle
+from rbridge.native.linalg.turns import TurnedMatrix, Turns
+from rbridge.native.memory import afford
 from rbridge.native.recipe import Assembly, Recipe, assemble
+
+# Beyond so many numeric columns, BLAS is faster than our own loops.
+_NARROW = 64
 
 
 @dataclass(frozen=True)
@@ -23,18 +32,17 @@ class Design:
     recipe: Recipe
     matrix: ModelMatrix
     offset: Array
-    penalties: Array
-    """The diagonal of each penalty, one a row. No two penalise the same coefficient."""
+    penalty: Penalty
     penalty_names: pd.Index
-    sp: Array
-    """Negative where the smoothing parameter is to be estimated."""
+    links: Codes
+    """For each name, its place among the penalty's smoothing parameters."""
+    penalty_scales: Array
+    """For each name, the number by which its penalty was divided to suit the columns."""
     to_reported: Array
     """From working coefficients to R's."""
-    to_working: Array
     log_jacobian: float
-    """The log determinant of `to_working`."""
+    """What that change of basis adds to the REML score."""
     smooth_names: pd.Index
-    links: np.typing.NDArray[np.intp]
     cautions: tuple[str, ...]
 
     def predictor(self, beta: Array) -> Array:
@@ -42,36 +50,52 @@ class Design:
         eta: Array = self.matrix.times(beta[None])[0]
         return eta + self.offset if self.recipe.offsets else eta
 
+    def turned(self, turns: Turns) -> "Design":
+        """Give the design with its matrix in turned coefficients."""
+        return replace(self, matrix=TurnedMatrix(self.matrix, turns)) if turns else self
+
 
 def build_design(spec: ModelSpec, data: pd.DataFrame) -> Design:
     """Set a model up."""
-    assembly = assemble(spec, data)
-    recipe = assembly.recipe
-    blocks: list[Block] = [as_array(b) if isinstance(b, Grouped) else b for b in assembly.blocks]
-    to_reported, to_working, log_jacobian = _condition(assembly, blocks)
-    matrix = ModelMatrix(len(data), recipe.intercept, blocks)
+    # GCV and UBRE keep three matrices for each smoothing parameter, and (RE)ML one.
+    by_likelihood = (spec.method or "").endswith("ML") or spec.family.name in ("tw", "nb")
+    stacks = 1 if by_likelihood or spec.fitter != "gam" else 3
+    assembly = assemble(spec, data, partial(afford, stacks=stacks))
+    recipe, blocks = assembly.recipe, list(assembly.blocks)
+    to_reported, log_jacobian = _condition(assembly, blocks)
+    matrix = model_matrix(len(data), recipe.intercept, blocks)
     return Design(
         recipe,
         matrix,
         matrix.arrange(recipe.offset(data)),
-        _penalties(assembly),
+        _penalty(assembly),
         assembly.sp_names,
-        assembly.sp,
+        assembly.links,
+        assembly.scales,
         to_reported,
-        to_working,
         log_jacobian,
         pd.Index([term.label for term in recipe.terms if term.basis is not None], dtype=str),
-        assembly.links,
         assembly.cautions,
     )
 
 
-def check_rank(design: Design) -> None:
+def model_matrix(rows: int, intercept: bool, blocks: Sequence[Block]) -> ModelMatrix:
+    """Store columns in the way that suits them."""
+    plain = [block for block in blocks if not isinstance(block, Grouped)]
+    numeric = sum(len(block) for block in plain if not isinstance(block, Indicators))
+    if len(plain) == len(blocks) and numeric <= _NARROW:
+        return PackedMatrix(rows, intercept, plain)
+    return PanelMatrix(rows, intercept, blocks)
+
+
+def check_rank(design: Design, weights: Array) -> None:
     """Refuse a model whose unpenalised columns are linearly dependent, naming the terms."""
-    free = np.flatnonzero(~design.penalties[design.sp != 0].any(axis=0))
-    if not len(free):
+    free, used = np.flatnonzero(~design.penalty.shrunk), design.matrix.arrange(np.sign(weights))
+    if not len(free) or not used.any():
         return
-    gram = design.matrix.gram(np.ones(design.matrix.rows))[np.ix_(free, free)]
+    if len(free) > used.sum():
+        _refuse_too_many(len(free), int(used.sum()))
+    gram = design.matrix.gram(used)[np.ix_(free, free)]
     if lost := len(free) - rank(gram, 1e-11):
         null = np.linalg.eigh(cosines(gram)).eigenvectors[:, :lost]
         length = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
@@ -79,34 +103,45 @@ def check_rank(design: Design) -> None:
         _refuse_dependent(design.recipe, (reported > 1e-6 * reported.max(axis=0)).any(axis=1))
 
 
-def _refuse_dependent(recipe: Recipe, involved: np.typing.NDArray[np.bool_]) -> None:
-    labels = [term.label for term in recipe.terms if involved[list(term.coefficients)].any()]
+def _refuse_too_many(coefficients: int, rows: int) -> None:
     raise InputError(
-        f"The model is not of full rank: the data cannot separate the effects of "
-        f'{" and ".join(labels)}. Remove a term or merge levels, or use engine="r".'
+        f"The model has at least {coefficients} coefficients without a penalty, and only {rows} "
+        "rows. Remove terms, or make a factor a random effect."
     )
 
 
-def _condition(assembly: Assembly, blocks: list[Block]) -> tuple[Array, Array, float]:
-    """Orthogonalise the numeric parametric columns, in `blocks`; give the changes of basis.
+def _refuse_dependent(recipe: Recipe, involved: np.typing.NDArray[np.bool_]) -> None:
+    labels = [term.label for term in recipe.terms if involved[list(term.coefficients)].any()]
+    remedy = "Remove a term or merge levels"
+    if any(term.by for term in recipe.terms if term.label in labels):
+        remedy = 'Remove a term, give the smooths that have a by variable m=1 or bs="ts"'
+    raise InputError(
+        f"The model is not of full rank: the data cannot separate the effects of "
+        f'{" and ".join(labels)}. {remedy}, or use engine="r".'
+    )
+
+
+def _condition(assembly: Assembly, blocks: list[Block]) -> tuple[Array, float]:
+    """Orthogonalise the numeric parametric columns, in `blocks`; give the change of basis.
 
     Normal equations square the condition number, which a term such as I(year^2) would not survive.
     """
     recipe = assembly.recipe
     to_reported = np.eye(len(recipe.names))
-    to_working = to_reported.copy()
     for change in assembly.changes:
         span = slice(change.start, change.start + len(change.to_working))
-        to_reported[span, span], to_working[span, span] = change.to_reported, change.to_working
+        to_reported[span, span] = change.to_reported
     raw = {
         at: as_array(block)
         for at, block in enumerate(blocks[: assembly.parametric])
         if not isinstance(block, Indicators)
     }
     if not raw:
-        return to_reported, to_working, 0.0
+        return to_reported, 0.0
     rows = next(iter(raw.values())).shape[1]
     positions = [0] * recipe.intercept + [c for at in raw for c in recipe.terms[at].coefficients]
+    if len(positions) > rows:
+        _refuse_too_many(len(positions), rows)
     stacked = np.vstack([np.ones((int(recipe.intercept), rows)), *raw.values()])
     orthogonal, triangle = np.linalg.qr(stacked.T)
     lost = np.abs(triangle.diagonal()) <= 1e-11 * np.linalg.norm(stacked, axis=1)
@@ -119,19 +154,22 @@ def _condition(assembly: Assembly, blocks: list[Block]) -> tuple[Array, Array, f
         _refuse_dependent(recipe, involved)
     factor = np.sign(triangle.diagonal()) * np.sqrt(rows)
     triangle /= factor[:, None]
-    to_working[np.ix_(positions, positions)] = triangle
     to_reported[np.ix_(positions, positions)] = lapack.dtrtri(triangle)[0]
     edges = np.cumsum([recipe.intercept, *map(len, raw.values())])
     for at, block in zip(raw, np.split((orthogonal * factor).T, edges)[1:], strict=False):
         blocks[at] = block
-    return to_reported, to_working, float(np.log(triangle.diagonal()).sum())
+    return to_reported, float(np.log(triangle.diagonal()).sum())
 
 
-def _penalties(assembly: Assembly) -> Array:
-    rows, links = np.zeros((len(assembly.sp), len(assembly.recipe.names))), iter(assembly.links)
+def _penalty(assembly: Assembly) -> Penalty:
+    diagonals, tangles = np.zeros((len(assembly.sp), len(assembly.recipe.names))), []
+    links = iter(assembly.links.tolist())
     for term in assembly.penalties:
-        if term.matrices.ndim == 3 or np.count_nonzero(term.matrices, axis=0).max() > 1:
-            raise unsupported(f"the overlapping penalties of {term.label}")
-        for diagonal in term.matrices:
-            rows[next(links), term.start : term.start + len(diagonal)] = diagonal
-    return rows
+        owners = [next(links) for _ in term.matrices]
+        if term.matrices.ndim == 2:
+            for k, diagonal in zip(owners, term.matrices, strict=True):
+                diagonals[k, term.start : term.start + len(diagonal)] += diagonal
+        elif (acting := assembly.sp[owners] != 0).any():
+            matrices = term.matrices[acting, term.null :, term.null :]
+            tangles.append(tangle(term.start + term.null, np.array(owners)[acting], matrices))
+    return Penalty(diagonals, assembly.sp, tuple(tangles))

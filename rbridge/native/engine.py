@@ -12,22 +12,25 @@ from threadpoolctl import ThreadpoolController
 
 from rbridge.core.errors import FitError, InputError, RBridgeError
 from rbridge.core.version import __version__
+from rbridge.model import draws
 from rbridge.model.checks import check_predictors
 from rbridge.model.fit import Array, Fit
 from rbridge.model.formula.expression import deparse
 from rbridge.model.frame import ModelFrame
 from rbridge.model.spec import ModelSpec
-from rbridge.native.columns.variables import Factor, response, unsupported
+from rbridge.native.columns.settings import unsupported
+from rbridge.native.columns.variables import Factor, response
 from rbridge.native.design import build_design, check_rank
-from rbridge.native.families import draws
-from rbridge.native.families.distribution import read_family
 from rbridge.native.families.likelihood import Likelihood
+from rbridge.native.families.registry import read_family
 from rbridge.native.families.sample import bind
 from rbridge.native.fitting.estimate import Estimate
 from rbridge.native.fitting.gam import criterion, fit_gam
 from rbridge.native.fitting.glm import fit_glm
 from rbridge.native.inference.backend import NativeModel
+from rbridge.native.linalg.turns import turn
 
+_HONOURED = ("scale", "control", "drop_unused_levels")
 _VERSIONS = {
     "rbridge": __version__,
     "numpy": np.__version__,
@@ -75,23 +78,26 @@ class _Model:
         if spec.fitter == "bam" or len(spec.formulas) > 1:
             raise unsupported("bam" if spec.fitter == "bam" else "several formulas")
         self.spec, self.frame, self.distribution = spec, frame, read_family(spec.family)
-        if spec.fitter == "glm" and self.distribution.name == "tw":
-            raise InputError("glm cannot fit the family tw. Use gam, which needs no smooth.")
+        for argument in spec.given:
+            if argument not in _HONOURED:
+                raise unsupported(f"the argument {argument}")
+        name = self.distribution.name
+        if spec.fitter == "glm" and self.distribution.extended and name != "nb":
+            raise InputError(f"glm cannot fit the family {name}. Use gam, which needs no smooth.")
         criterion(spec, self.distribution)
         check_predictors(spec, frame.data)
         self.design = build_design(spec, frame.data)
-        check_rank(self.design)
-        self.cautions = self.design.cautions
         self.weights = np.ones(len(frame.data))
         if spec.weights is not None:
             self.weights = frame.data[spec.weights].to_numpy(dtype=np.float64)
+        check_rank(self.design, self.weights)
 
     def fit(self, label: str, y: Array | Factor) -> Fit:
         likelihood = bind(self.distribution, label, y, self.weights, self.design.matrix)
         # A trial step may overflow. It is then rejected for its loss, and needs no warning.
         with np.errstate(all="ignore"):
             if self.spec.fitter == "glm":
-                estimate = fit_glm(self.design, likelihood)
+                estimate = fit_glm(self.spec, self.design, likelihood)
             else:
                 estimate = fit_gam(self.spec, self.design, likelihood)
         if not np.isfinite(estimate.posterior.beta).all():
@@ -100,13 +106,17 @@ class _Model:
 
     def _describe(self, estimate: Estimate, likelihood: Likelihood) -> Fit:
         design, family = self.design, estimate.distribution
-        recipe, change = design.recipe, design.to_reported
+        recipe, change = design.recipe, turn(estimate.posterior.turns, design.to_reported)
         y, mu, weights = map(design.matrix.restore, (likelihood.y, estimate.mu, likelihood.weights))
         posterior, edf = estimate.posterior, estimate.posterior.edf
         smooths = [term for term in recipe.terms if term.basis is not None]
         coef, root = change @ posterior.beta, np.sqrt(posterior.scale) * change @ posterior.half
         power = family.power if family.name in ("tw", "Tweedie") else None
-        warnings = self.cautions + (() if estimate.converged else (_NOT_CONVERGED,))
+        warnings = design.cautions + likelihood.cautions
+        warnings += () if estimate.converged else (_NOT_CONVERGED,)
+        # R's and mgcv's conventions, seen in their outputs: each counts rows of weight 0 in one.
+        glm = self.spec.fitter == "glm"
+        residual_rows, bic_rows = (likelihood.count, len(y)) if glm else (len(y), likelihood.count)
         return Fit(
             coef=pd.Series(coef, recipe.names, copy=False),
             cov=pd.DataFrame(root @ root.T, recipe.names, recipe.names, copy=False),
@@ -117,13 +127,13 @@ class _Model:
             scale=posterior.scale,
             power=power,
             theta=family.theta,
-            family_parameters=tuple(p for p in (power, family.theta) if p is not None),
+            family_parameters=family.parameters,
             deviance=float(estimate.deviance),
             null_deviance=float(estimate.null_deviance),
             loglik=estimate.loglik,
             aic=2 * (estimate.degrees - estimate.loglik),
-            bic=float(np.log(len(y))) * estimate.degrees - 2 * estimate.loglik,
-            df_residual=float(len(y) - edf.sum()),
+            bic=float(np.log(bic_rows)) * estimate.degrees - 2 * estimate.loglik,
+            df_residual=float(residual_rows - edf.sum()),
             method=estimate.method,
             score=estimate.score,
             link=family.link,
@@ -151,6 +161,8 @@ class _Model:
                 mu,
                 weights,
                 newton=self.spec.fitter == "gam",
+                penalty_scales=design.penalty_scales,
+                uncertainty=estimate.uncertainty,
             ),
         )
 

@@ -70,7 +70,8 @@ def test_summary_residuals_and_terms_are_mgcv_s(survey, rscript, left, family):
         f"{left} ~ gear + s(x) + s(u) + s(w, z, k=10) + s(vessel, bs='re') + s(month, bs='cc', k=5)"
     )
     expected = rscript(
-        f"""m <- gam({formula}, {family}, d, method = "REML")
+        f"""m <- gam({formula}, {family}, d, method = "REML",
+                 control = list(newton = list(conv.tol = 1e-10)))
         kinds <- c("deviance", "pearson", "working", "response")
         list(table = unname(summary(m)$s.table), index = unname(k.check(m, n.rep = 1)[1:2, 3]),
              residuals = lapply(kinds, residuals, object = m), null = m$null.deviance,

@@ -1,5 +1,8 @@
 """The engine's parts against brute force: dense matrices and finite differences."""
 
+import math
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,33 +10,38 @@ from hypothesis import strategies as st
 
 from rbridge.model.frame import model_frame
 from rbridge.model.spec import model_spec
-from rbridge.native.columns.blocks import Indicators, as_array
+from rbridge.native.columns.blocks import Grouped, Indicators, as_array
 from rbridge.native.columns.variables import response
-from rbridge.native.design import build_design
-from rbridge.native.families.distribution import read_family
+from rbridge.native.design import build_design, model_matrix
 from rbridge.native.families.exponential import exp
+from rbridge.native.families.registry import read_family
 from rbridge.native.families.sample import bind
 from rbridge.native.families.tweedie import SeriesSum, log_density
 from rbridge.native.fitting import selection
 from rbridge.native.fitting.problem import Problem
-from rbridge.native.linalg.matrix import ModelMatrix
+from rbridge.native.fitting.profile import Quadratic
+from rbridge.native.linalg.panels import PanelMatrix
+from rbridge.native.linalg.penalty import Penalty, tangle
 
 
-@settings(derandomize=True, deadline=None, max_examples=40, database=None)
+@settings(derandomize=True, deadline=None, max_examples=80, database=None)
 @given(
     rows=st.sampled_from([1, 7, 300, 2500]),
     intercept=st.booleans(),
-    kinds=st.lists(st.tuples(st.booleans(), st.integers(1, 9)), min_size=1, max_size=5),
+    kinds=st.lists(st.tuples(st.sampled_from("cng"), st.integers(1, 9)), min_size=1, max_size=5),
+    store=st.sampled_from([model_matrix, PanelMatrix]),
 )
-def test_products_with_coded_factors_equal_those_of_the_full_matrix(rows, intercept, kinds):
+def test_products_with_coded_factors_equal_those_of_the_full_matrix(rows, intercept, kinds, store):
     rng = np.random.default_rng(rows)
     blocks = [
-        Indicators(rng.integers(-1, width, rows), width)
-        if coded
-        else rng.normal(size=(width, rows))
-        for coded, width in kinds
+        {
+            "c": Indicators(rng.integers(-1, width, rows), width),
+            "n": rng.normal(size=(width, rows)),
+            "g": Grouped(rng.integers(-1, width, rows), width, rng.normal(size=(3, rows))),
+        }[kind]
+        for kind, width in kinds
     ]
-    matrix = ModelMatrix(rows, intercept, blocks)
+    matrix = store(rows, intercept, blocks)
     full = matrix.arrange(np.vstack([np.ones((int(intercept), rows)), *map(as_array, blocks)]).T)
     weights, beta = rng.normal(size=(2, rows)), rng.normal(size=(2, matrix.size))
     grams, sums = matrix.moments(weights, weights)
@@ -56,6 +64,24 @@ def test_the_vectorised_exponential_equals_numpys_over_its_whole_range():
     np.testing.assert_array_equal(beyond, [0, 0, np.inf, np.inf, np.nan])
 
 
+PLAIN = "s(x, k=6) + s(vessel, bs='re')"
+OVERLAPPING = "te(x, z, k=c(4, 3)) + s(u, by=gear, k=4, id=1)"
+TANGLED = "te(x, z, u, k=3, bs='cs')"
+
+
+def solved(survey, formula, family, method):
+    spec = model_spec("gam", formula, family)
+    data = model_frame(survey, spec.columns).data
+    design = build_design(spec, data)
+    assert bool(design.penalty.tangles) == (TANGLED in formula)
+    y = response(spec.formula.response, data)
+    likelihood = bind(read_family(spec.family), "y", y, survey.w.to_numpy(), design.matrix)
+    problem = Problem(design, likelihood, method, 1.2)
+    with np.errstate(all="ignore"):
+        return problem, selection.select(problem).point
+
+
+@pytest.mark.parametrize("right", [PLAIN, OVERLAPPING, TANGLED])
 @pytest.mark.parametrize(
     ("left", "family", "method"),
     [
@@ -69,34 +95,70 @@ def test_the_vectorised_exponential_equals_numpys_over_its_whole_range():
         ("size", "gaussian(link=log)", "GCV"),
         ("cbind(hits, 5 - hits)", "binomial(link=cloglog)", "REML"),
         ("cbind(hits, 5 - hits)", "binomial(link=probit)", "UBRE"),
+        ("y", "scat", "REML"),
         ("y", "gaussian", "REML"),
         ("y", "gaussian", "GCV"),
     ],
 )
-def test_the_criteria_have_exact_derivatives(survey, left, family, method):
-    spec = model_spec("gam", f"{left} ~ factor(year) + s(x, k=6) + s(vessel, bs='re')", family)
-    data = model_frame(survey, spec.columns).data
-    design = build_design(spec, data)
-    y = response(spec.formula.response, data)
-    likelihood = bind(read_family(spec.family), left, y, survey.w.to_numpy(), design.matrix)
-    problem = Problem(design, likelihood, method, 1.2)
-    with np.errstate(all="ignore"):
-        optimum = selection.select(problem)[1]
+def test_the_criteria_have_exact_derivatives(survey, left, family, method, right):
+    problem, optimum = solved(survey, f"{left} ~ factor(year) + {right}", family, method)
 
     def at(parameters):
-        return selection._evaluate(problem, parameters, optimum.mode.beta, 1e-22)
+        return selection.evaluate(problem, parameters, optimum.beta, 1e-22)
 
-    centre, h = optimum.parameters + 0.4, 1e-4
+    centre, h = np.clip(optimum.parameters, -5, 5) + 0.4, 1e-4
     gradient, hessian = at(centre).derivatives
-    np.testing.assert_allclose(at(centre).gradient(), gradient, rtol=1e-8)
     for k, step in enumerate(h * np.eye(len(centre))):
         up, down = at(centre + step), at(centre - step)
-        assert gradient[k] == pytest.approx((up.score - down.score) / (2 * h), rel=1e-5)
+        rounding = up.unit * up.rounding / h
+        slope = (up.score - down.score) / (2 * h)
+        assert gradient[k] == pytest.approx(slope, rel=1e-5, abs=rounding)
         np.testing.assert_allclose(
             hessian[k],
             (up.derivatives[0] - down.derivatives[0]) / (2 * h),
-            atol=1e-6 * np.abs(hessian[k]).max(),
+            atol=1e-6 * np.abs(hessian[k]).max() + rounding / 10,
         )
+
+
+@pytest.mark.parametrize("right", [PLAIN, OVERLAPPING, TANGLED])
+@pytest.mark.parametrize("method", ["GCV", "UBRE", "REML", "ML"])
+def test_a_profile_gives_the_criterion_of_least_squares(survey, method, right):
+    problem, optimum = solved(survey, f"y ~ {right}", "gaussian", method)
+    middle = np.clip(optimum.parameters, -5, 5)
+
+    def at(log_sp):
+        parameters = np.r_[log_sp, middle[1:]]
+        if problem.scales:  # a profile keeps the scale at its best
+            gradient, hessian = selection.evaluate(problem, parameters, optimum.beta).derivatives
+            parameters[-1] -= np.log1p(gradient[-1] / hessian[-1, -1])
+        return selection.evaluate(problem, parameters, optimum.beta)
+
+    start = at(middle[0] + 3)
+    valley = Quadratic(problem, start.mode, middle).valleys(start.parameters, 0)[0]
+    reached = at(valley.log_sp)
+    assert reached.score < start.score
+    change = reached.score - start.score
+    if method != "REML" and method != "ML":
+        ratio = reached.score / start.score
+        change = len(survey) / 2 * (np.log(ratio) if method == "GCV" else change)
+    # The valley's height is that of the nearest point of the grid.
+    assert valley.height == pytest.approx(change, abs=0.1)
+
+
+@pytest.mark.parametrize("log_sp", [(0, 0, 0), (25, 0, -10), (-12, 22, 20), (30, 30, -8)])
+def test_the_log_determinant_of_overlapping_penalties_survives_very_different_sp(log_sp):
+    rng = np.random.default_rng(0)
+    roots = rng.integers(-3, 4, (3, 2, 5))
+    matrices = roots.transpose(0, 2, 1) @ roots
+    penalty = Penalty(np.zeros((3, 5)), -np.ones(3), (tangle(0, np.arange(3), 1.0 * matrices),))
+    exact = sum(
+        Fraction(math.exp(x)) * m.astype(object) for x, m in zip(log_sp, matrices, strict=True)
+    )
+    expected = 0.0
+    for j in range(5):  # Gaussian elimination in rational numbers
+        expected += math.log(exact[j, j])
+        exact = exact - np.outer(exact[:, j], exact[j]) / exact[j, j]
+    assert penalty.at(np.array(log_sp)).log_determinant() == pytest.approx(expected, abs=1e-7)
 
 
 @pytest.mark.parametrize("p", [1.02, 1.2, 1.3, 1.5, 1.9, 1.99])

@@ -10,7 +10,7 @@ import pytest
 import rbridge
 from rbridge.engines import fit_responses
 from rbridge.model.spec import model_spec
-from rbridge.native.fitting import newton
+from rbridge.native.fitting import trust_region
 from rbridge.native.smooths.term import forget_bases
 
 MODEL = "kg ~ factor(year) + s(x, k=6) + s(vessel, bs='re')"
@@ -28,7 +28,6 @@ def fit(formula, data, family="tw", **settings):
         ("kg ~ s(x)", {"family": "ziP"}, "ziP"),
         ("kg ~ s(x)", {"family": "tw(link=sqrt)"}, "tw(link=sqrt)"),
         ("kg ~ s(x)", {"method": "GACV.Cp"}, "GACV.Cp"),
-        ("kg ~ s(x)", {"weights": "hits"}, "weight 0"),
     ],
 )
 def test_what_only_r_can_fit_is_refused_by_name(survey, formula, settings, named):
@@ -60,7 +59,7 @@ def test_data_that_cannot_give_an_answer_are_named(survey, formula, family, mess
 
 
 def test_a_search_cut_short_says_that_it_did_not_converge(survey, monkeypatch):
-    monkeypatch.setattr(newton, "_MOST_STEPS", 1)
+    monkeypatch.setattr(trust_region, "_MOST_STEPS", 1)
     with pytest.warns(rbridge.RBridgeWarning, match="did not converge"):
         assert not fit(MODEL, survey).converged
 

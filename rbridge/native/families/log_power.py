@@ -22,6 +22,7 @@ from rbridge.native.families.likelihood import (
 from rbridge.native.jit import compiled
 from rbridge.native.linalg import kernels, runs
 from rbridge.native.linalg.algebra import dot
+from rbridge.native.linalg.packed import PackedMatrix
 from rbridge.native.linalg.runs import Layout
 
 
@@ -75,6 +76,8 @@ class LogPower(Likelihood):
     def sweep(
         self, design: Design, beta: Array, shape: Shape, expected: bool = False
     ) -> tuple[Rows, Array, Array]:
+        if not isinstance(design.matrix, PackedMatrix):
+            return super().sweep(design, beta, shape, expected)
         layout, p = design.matrix.layout, self._power(shape)[0]
         eta, loss, parts, hessian, gradient = _sweep(
             layout, beta, design.offset, self.y, self.weights, p, expected

@@ -5,16 +5,16 @@ from functools import cached_property
 import numpy as np
 
 from rbridge.model.fit import Array
-from rbridge.native.fitting.pirls import Mode
+from rbridge.native.fitting.pirls import Mode, rows_at
 from rbridge.native.fitting.point import Point
 from rbridge.native.fitting.problem import Problem
 from rbridge.native.jit import compiled
 from rbridge.native.linalg.algebra import (
-    dot,
     invert,
     penalised,
-    penalised_times,
+    solve,
     steady_cholesky,
+    times_each,
     traces,
 )
 
@@ -23,80 +23,62 @@ class CrossValidation(Point):
     """GCV where the scale is unknown, else UBRE. Both use the expected weights."""
 
     def __init__(self, problem: Problem, parameters: Array, mode: Mode) -> None:
+        likelihood, shape = problem.likelihood, mode.rows.shape
         # The expected weights need a pass of their own, so it is made after the last step.
-        rows, self.information, _ = problem.likelihood.sweep(
-            problem.design, mode.beta, mode.rows.shape, expected=True
-        )
-        super().__init__(problem, parameters, mode._replace(rows=rows, loss=rows.loss))
-        root = steady_cholesky(penalised(self.information, mode.ridge))
-        self.inverse, self.lag = invert(root), mode.last_step**2
-        self.edf = edf = len(root) - float(self.inverse.diagonal().dot(mode.ridge))
-        n, gamma, deviance = self.matrix.rows, problem.gamma, self.deviance
-        # The score's derivatives by deviance, edf, both, and edf twice.
-        if problem.method == "UBRE":
-            self.score = float(deviance / n - 1 + 2 * gamma * edf / n)
-            self.partials = 1 / n, 2 * gamma / n, 0.0, 0.0
+        if problem.gram is None:
+            rows, self.information, _ = likelihood.sweep(mode.design, mode.beta, shape, True)
         else:
-            left = np.float64(n - gamma * edf)
-            self.score = float(n * deviance / left**2)
+            rows, self.information = rows_at(mode.design, likelihood, mode.beta, shape), mode.gram
+        self.root = steady_cholesky(penalised(self.information, mode.total.ridge))
+        self.edf = edf = len(self.root) - float(self.inverse.diagonal().dot(mode.total.ridge))
+        n, gamma, deviance = problem.count, problem.gamma, likelihood.deviance(rows)
+        # The partials are the score's derivatives by deviance, edf, both, and edf twice.
+        if problem.method == "UBRE":
+            scale = problem.scale or 1.0
+            self.score = float(deviance / n - scale + 2 * gamma * scale * edf / n)
+            self.partials = 1 / n, 2 * gamma * scale / n, 0.0, 0.0
+        else:
+            left = np.float64(max(n - gamma * edf, 0))
+            self.score, scale = float(n * deviance / left**2), float(deviance / left) + 1e-300
             rate = 2 * gamma / left
+            by_deviance = n / left**2
             self.partials = (
-                n / left**2,
+                by_deviance,
                 self.score * rate,
-                n / left**2 * rate,
+                by_deviance * rate,
                 1.5 * self.score * rate**2,
             )
+        super().__init__(problem, parameters, mode._replace(rows=rows, loss=rows.loss), scale)
+        self.unit, self.lag = float(2 * scale * self.partials[0]), len(self.root) * mode.last_gain
 
     @cached_property
-    def size(self) -> float:
-        return abs(self.score) + abs(self.likelihood.dispersion(self.mode.rows, self.edf))
-
-    @cached_property
-    def sandwich(self) -> Array:
-        """C^-1 S C^-1. With C the penalised expected Hessian, edf = size - tr(C^-1 S)."""
-        sandwich: Array = (self.inverse * self.mode.ridge).dot(self.inverse)
-        return sandwich
-
-    def gradient(self) -> Array:
-        mode, motion, (by_deviance, by_edf, *_) = self.mode, self.motion, self.partials
-        slope = self.likelihood.expected(mode.rows, 1)[1]
-        sums = self.matrix.changes(motion.beta[:0], slope, None, self.sandwich)[3]
-        through_beta = motion.beta.dot(by_edf * sums - 2 * by_deviance * mode.ridge * mode.beta)
-        direct = motion.ridges.dot(self.sandwich.diagonal() - self.inverse.diagonal())
-        return np.asarray(through_beta + by_edf * direct)
+    def inverse(self) -> Array:
+        return invert(self.root)
 
     @cached_property
     def derivatives(self) -> tuple[Array, Array]:
-        mode, motion, inverse = self.mode, self.motion, self.inverse
-        by_deviance, by_edf = self.partials[:2]
-        sandwich, drag = self.sandwich, mode.ridge * mode.beta
-        _, slope, bend = self.likelihood.expected(mode.rows, 2)
-        eta, grams, leverage, sums = self.matrix.changes(motion.beta, slope, None, sandwich)
-        edf = _edf_derivatives(grams, motion.ridges, inverse, sandwich)
-        gradient, hessian = _chain(self.partials, *edf, mode.ridge, drag, motion.pull, motion.beta)
-        rest = motion.second_order(sums - 2 * by_deviance / by_edf * drag, eta, leverage, bend)
-        return gradient, hessian + by_edf * rest
-
-
-@compiled
-def _edf_derivatives(
-    grams: Array, ridges: Array, inverse: Array, sandwich: Array
-) -> tuple[Array, Array]:
-    """Differentiate the edf twice, but for the weights' second derivatives. See `_chain`."""
-    products = penalised_times(grams, ridges, inverse)
-    shrunk = penalised_times(grams, ridges, sandwich)
-    count, size = ridges.shape
-    half, first, column = traces(products, shrunk), np.zeros(count), np.empty(size)
-    for k in range(count):
-        column[:] = 0.0
-        for j in range(size):
-            first[k] += shrunk[k, j, j] - ridges[k, j] * inverse[j, j]
-            half[k, k] -= ridges[k, j] * (sandwich[j, j] - inverse[j, j]) / 2
-            for i in range(size):
-                column[i] += products[k, j, i] * inverse[j, i]
-        for other in range(count):
-            half[k, other] = dot(column, ridges[other]) - half[k, other]
-    return first, half
+        mode, motion, total, inverse = self.mode, self.motion, self.mode.total, self.inverse
+        # With C the penalised expected Hessian, edf = size - tr(C^-1 S).
+        sandwich, drag = (inverse * total.ridge).dot(inverse), mode.ridge * mode.beta
+        direct = total.traces(sandwich - inverse)
+        direction = -2 * self.partials[0] / self.partials[1] * drag
+        if self.likelihood.distribution.linear:
+            edf, half = direct, total.pair_traces(inverse, inverse - sandwich)
+            rest = motion.through_penalty(solve(mode.root, direction))
+        else:
+            _, slope, bend = self.likelihood.expected(mode.rows, 2)
+            eta, changes, leverage, sums = self.matrix.changes(motion.beta, slope, None, sandwich)
+            edf, products = (
+                direct + motion.beta.dot(sums),
+                times_each(total.added_to(changes), inverse),
+            )
+            half = total.product_traces(inverse, products)
+            half -= traces(products, times_each(changes, sandwich))
+            adjoint, d3 = solve(mode.root, sums + direction), self.likelihood.higher(mode.rows)[0]
+            rest = motion.through_penalty(adjoint)
+            rest += motion.through_rows(adjoint, d3, eta, leverage, bend)
+        half = penalised(half + rest / 2, direct / 2)
+        return _chain(self.partials, edf, half, mode.ridge, drag, motion.pull, motion.beta)
 
 
 @compiled
@@ -111,9 +93,11 @@ def _chain(
 ) -> tuple[Array, Array]:
     """Differentiate the score. The edf's Hessian is `half` plus its transpose."""
     by_deviance, by_edf, by_both, by_edf_twice = partials
-    gradient, hessian = np.empty(len(edf)), np.zeros_like(half)
+    gradient, hessian = np.empty(len(edf)), np.zeros((len(edf), len(edf)))
     for k in range(len(edf)):
-        deviance = -2 * dot(moves[k], drag)
+        deviance = 0.0
+        for j in range(len(ridge)):
+            deviance -= 2 * moves[k, j] * drag[j]
         gradient[k] = by_deviance * deviance + by_edf * edf[k]
         for other in range(len(edf)):
             term = by_edf * half[k, other]

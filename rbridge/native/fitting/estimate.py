@@ -6,10 +6,8 @@ import numpy as np
 
 from rbridge.core.stored import stored
 from rbridge.model.fit import Array
-from rbridge.native.design import Design
 from rbridge.native.families.distribution import Distribution
-from rbridge.native.families.likelihood import Likelihood
-from rbridge.native.families.links import LINKS
+from rbridge.native.linalg.turns import Turns
 
 
 @stored("native/posterior")
@@ -26,6 +24,8 @@ class Posterior:
     scale: float
     residual_df: float | None
     """None where the scale is known."""
+    turns: Turns = ()
+    """The rotations, if any, that made the penalty diagonal. The rest is in their coefficients."""
 
     @property
     def inverse(self) -> Array:
@@ -36,6 +36,26 @@ class Posterior:
     def edf(self) -> Array:
         """The effective degrees of freedom of each coefficient."""
         return np.asarray(1 - (self.half**2).sum(axis=1) * self.ridge)
+
+    @property
+    def upper_edf(self) -> float:
+        """2 tr(F) - tr(F F), where F takes unpenalised estimates to penalised ones."""
+        return float(len(self.ridge) - self.ridge @ self.inverse**2 @ self.ridge)
+
+
+@stored("native/uncertainty")
+@dataclass(frozen=True)
+class Uncertainty:
+    """What (RE)ML says of the smoothing parameters, and what that adds to a fit's variance."""
+
+    log_sp_cov: Array
+    """The covariance of each penalty's log sp and, last, the log scale."""
+    scale: float
+    """The scale that the criterion estimated."""
+    added_cov: Array | None = None
+    """What to add to the covariance of R's coefficients. None if nothing was estimated."""
+    edf: float | None = None
+    """The degrees of freedom under that larger covariance."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,19 +74,4 @@ class Estimate:
     method: str
     score: float = np.nan
     converged: bool
-
-
-def null_deviance(design: Design, likelihood: Likelihood, shape: float, centred: bool) -> float:
-    """Give the deviance of the model with only its offset and, if `centred`, a constant."""
-    eta = design.offset
-    if centred:
-        mean = np.average(likelihood.y, weights=likelihood.weights, keepdims=True)
-        eta = eta - eta.mean() + LINKS[likelihood.distribution.link](mean)
-    rows = likelihood.rows(eta, shape)
-    for _ in range(100 if centred and design.recipe.offsets else 0):
-        step = likelihood.slopes(rows)[0].sum() / likelihood.expected(rows).sum()
-        if not abs(step) > 1e-9:
-            break
-        limit = np.inf if likelihood.distribution.link == "identity" else 2
-        rows = likelihood.rows(rows.eta - np.clip(step, -limit, limit), shape)
-    return 2 * (rows.loss - likelihood.floor(shape))
+    uncertainty: Uncertainty | None = None

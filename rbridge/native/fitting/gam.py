@@ -2,82 +2,75 @@
 
 import numpy as np
 
-from rbridge.model.fit import Array
 from rbridge.model.spec import ModelSpec
-from rbridge.native.columns.variables import unsupported
+from rbridge.native.columns.settings import unsupported
 from rbridge.native.design import Design
 from rbridge.native.families.distribution import Distribution
 from rbridge.native.families.likelihood import Likelihood
 from rbridge.native.families.links import inverse_link
-from rbridge.native.fitting.estimate import Estimate, Posterior, null_deviance
-from rbridge.native.fitting.laplace import Laplace
-from rbridge.native.fitting.point import Point
+from rbridge.native.fitting.estimate import Estimate, Posterior
 from rbridge.native.fitting.problem import Problem
-from rbridge.native.fitting.selection import select
+from rbridge.native.fitting.selection import Found, select
+from rbridge.native.fitting.uncertainty import uncertainty
 from rbridge.native.linalg.algebra import invert_triangle, penalised, steady_cholesky
 
 
-def criterion(spec: ModelSpec, distribution: Distribution) -> str:
-    """Name the criterion that mgcv would use."""
+def criterion(spec: ModelSpec, distribution: Distribution) -> tuple[str, float | None]:
+    """Name the criterion that mgcv would use, and the scale if that is known (?gam)."""
     if spec.method not in (None, "GCV.Cp", "REML", "ML"):
         raise unsupported(f"the method {spec.method!r}")
-    if spec.method in ("REML", "ML"):
-        return spec.method
-    return "REML" if distribution.extended else "GCV" if distribution.has_scale else "UBRE"
+    known = spec.scale if spec.scale > 0 else None
+    if spec.method in ("REML", "ML") or distribution.extended:
+        # The Poisson and the binomial keep a scale of 1, whatever is asked.
+        plain = distribution.has_scale or distribution.name in ("poisson", "binomial")
+        if not plain and spec.scale not in (0, 1):
+            raise unsupported(f"scale with the family {distribution.name} under REML or ML")
+        return "ML" if spec.method == "ML" else "REML", known if distribution.has_scale else 1.0
+    if not distribution.has_scale and not spec.scale:
+        known = 1.0
+    return "GCV" if known is None else "UBRE", known
 
 
 def fit_gam(spec: ModelSpec, design: Design, likelihood: Likelihood) -> Estimate:
     """Fit one response."""
-    problem = Problem(design, likelihood, criterion(spec, likelihood.distribution), spec.gamma)
-    searched, point, converged = select(problem)
-    mode = point.mode
+    method, scale = criterion(spec, likelihood.distribution)
+    return conclude(select(Problem(design, likelihood, method, spec.gamma, scale)))
+
+
+def conclude(found: Found, scale: float | None = None) -> Estimate:
+    """Describe the fit that a search has found, with its covariance at `scale` if that is given."""
+    point, problem, mode = found.point, found.point.problem, found.point.mode
+    likelihood, information, ridge = problem.likelihood, point.information, mode.total.ridge
     distribution = likelihood.at(mode.rows.shape)
-    information = point.information
-    half = invert_triangle(steady_cholesky(penalised(information, mode.ridge)))
-    inverse = half @ half.T
-    edf = float(len(inverse) - inverse.diagonal() @ mode.ridge)
-    (mu,) = inverse_link(distribution.link, design.predictor(mode.beta))
-    scale = likelihood.dispersion(mode.rows, edf) if distribution.has_scale else 1.0
-    likelihood_scale = point.scale if isinstance(point, Laplace) else scale
-    if distribution.extended:
-        scale = likelihood_scale
-    residual_df = len(mu) - edf if distribution.has_scale else None
-    posterior = Posterior(mode.beta, half, information, mode.ridge, scale, residual_df)
-    if isinstance(point, Laplace) and len(problem.free) + problem.shapes:
-        edf = _corrected_edf(searched, information, inverse, scale)
+    half = invert_triangle(steady_cholesky(penalised(information, ridge)))
+    edf = float(len(half) - (half**2).sum(axis=1) @ ridge)
+    (mu,) = inverse_link(distribution.link, mode.design.predictor(mode.beta))
+    unknown, count = bool(problem.scales) or problem.method == "GCV", len(mu)
+    if scale is None and (distribution.extended or not unknown):
+        scale = point.scale
+    elif scale is None and distribution.linear and not problem.marginal:
+        scale = float(np.divide(point.deviance, problem.count - edf))
+    elif scale is None:
+        scale = likelihood.dispersion(mode.rows, edf)
+    residual_df = count - edf if unknown else None
+    posterior = Posterior(mode.beta, half, information, ridge, scale, residual_df, mode.total.turns)
+    doubt = uncertainty(point, posterior) if problem.marginal else None
+    if doubt is not None and doubt.edf is not None:
+        edf = doubt.edf
+    likelihood_scale = point.scale if problem.marginal else scale
     return Estimate(
         distribution=distribution,
         posterior=posterior,
         mu=mu,
-        sp=problem.sp(point.parameters),
+        sp=problem.design.penalty.complete(point.parameters[problem.smoothing]),
         deviance=point.deviance,
-        null_deviance=null_deviance(design, likelihood, mode.rows.shape, centred=True),
-        loglik=likelihood.log_likelihood(mode.rows, likelihood_scale),
-        degrees=edf + distribution.has_scale + problem.shapes,
+        null_deviance=likelihood.null_deviance(problem.design.offset, mode.rows.shape, True),
+        loglik=likelihood.log_likelihood(
+            mode.rows, likelihood_scale if distribution.has_scale else 1.0
+        ),
+        degrees=edf + unknown + problem.shapes,
         method=problem.method,
         score=point.score,
-        converged=converged,
+        converged=found.converged,
+        uncertainty=doubt,
     )
-
-
-def _corrected_edf(point: Point, information: Array, inverse: Array, scale: float) -> float:
-    """Allow for the uncertainty of the smoothing parameters (Wood, Pya and Saefken 2016, eq. 7)."""
-    motion, design = point.motion, point.problem.design
-    count = len(motion.beta)
-    values, vectors = np.linalg.eigh(point.derivatives[1])
-    vectors = vectors[:count]
-    flat_prior = (vectors * np.divide(1, values, where=values > 0, out=0 * values)) @ vectors.T
-    first = ((motion.beta @ information @ motion.beta.T) * flat_prior).sum() / scale
-    # The second term uses a Cholesky factor, so it is taken in R's coefficients.
-    prior = 1 / 10
-    weak_prior = (vectors / (np.maximum(values, 0) + prior)) @ vectors.T
-    change = design.to_working
-    hessian = change.T @ penalised(information, point.mode.ridge) @ change
-    half = change @ invert_triangle(steady_cholesky(hessian))
-    turns = np.triu(half.T * motion.ridges[:, None, :] @ half)
-    turns *= 1 - np.eye(len(half)) / 2
-    seen = half.T @ information @ half @ turns
-    second = (turns.reshape(count, -1) @ seen.reshape(count, -1).T * weak_prior).sum()
-    influence = inverse @ information
-    ceiling = 2 * influence.trace() - (influence * influence.T).sum()
-    return float(min(influence.trace() + first + second, ceiling))

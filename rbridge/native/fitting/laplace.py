@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from rbridge.model.fit import Array
+from rbridge.native.families.likelihood import Expansion
 from rbridge.native.fitting.pirls import Mode
 from rbridge.native.fitting.point import Point
 from rbridge.native.fitting.problem import Problem
 from rbridge.native.linalg.algebra import (
     invert,
     penalised,
-    penalised_times,
+    solve,
     steady_cholesky,
     traces,
 )
@@ -21,74 +22,89 @@ from rbridge.native.linalg.algebra import (
 class Laplace(Point):
     """The Laplace approximation to the negative log (restricted) marginal likelihood."""
 
+    unit = 1.0
+
     def __init__(self, problem: Problem, parameters: Array, mode: Mode) -> None:
-        super().__init__(problem, parameters, mode)
-        log_scale = float(parameters[-1]) if problem.scales else 0.0
-        self.scale, self.lag = math.exp(log_scale), mode.last_step
-        self.objective = mode.loss + mode.ridge @ mode.beta**2 / 2
+        log_scale, shrunk = problem.log_scale(parameters), mode.total.shrunk
+        super().__init__(problem, parameters, mode, math.exp(log_scale))
+        # The determinant is that from before the last step, so its error is of first order.
+        self.lag = 0.0 if problem.gram is not None else math.sqrt(len(shrunk) * mode.last_gain)
+        self.objective = mode.loss + float(mode.ridge @ mode.beta**2) / 2
         self.normaliser = self.likelihood.normaliser(mode.rows.shape, log_scale)
-        shrunk = problem.shrunk
         # REML integrates over all coefficients, ML over the penalised ones.
         self.block = np.ix_(shrunk, shrunk) if problem.method == "ML" else None
-        self.root = mode.root if self.block is None else steady_cholesky(mode.hessian[self.block])
-        self.flat = len(self.root) - len(shrunk)
+        self.root = mode.root
+        if self.block is not None:
+            self.root = steady_cholesky(penalised(mode.gram[self.block], mode.ridge[shrunk]))
+        self.flat = len(self.root) - int(shrunk.sum())
         self.score = float(
             (self.objective / self.scale - self.normaliser[0]) / problem.gamma
             + np.log(self.root.diagonal()).sum()
             + (problem.design.log_jacobian if self.block is None else 0)
-            - np.log(mode.ridge[shrunk]).sum() / 2
+            - mode.total.log_determinant() / 2
             - self.flat * (log_scale + math.log(2 * math.pi / problem.gamma)) / 2
         )
 
     @cached_property
-    def size(self) -> float:
-        return abs(self.score) + abs(math.log(self.scale))
+    def inverse(self) -> Array:
+        if self.block is None:
+            return invert(self.root)
+        inverse = np.zeros_like(self.mode.gram)
+        inverse[self.block] = invert(self.root)
+        return inverse
 
     @cached_property
     def derivatives(self) -> tuple[Array, Array]:
-        problem, motion, by_shape = self.problem, self.motion, self.motion.by_shape
-        first = motion.ridges @ self.mode.beta**2 / 2
-        own = first.copy()
-        if by_shape is not None:
-            first[0], own[0] = by_shape.loss
-        second = penalised(motion.pull @ motion.beta.T, own)
-        weight, count = 1 / (self.scale * problem.gamma), len(first)
-        slope, bend = self._determinant()
-        gradient, hessian = np.zeros(count + 1), np.zeros((count + 1, count + 1))
-        gradient[:count] = weight * first + (slope - np.count_nonzero(motion.ridges, axis=1)) / 2
-        hessian[:count, :count] = weight * second + bend / 2
-        gradient[count] = -weight * self.objective - self.flat / 2
-        hessian[count, :count] = hessian[:count, count] = -weight * first
-        hessian[count, count] = weight * self.objective
-        _, by_family, by_family_twice = self.normaliser
-        places = [(0, 0)] * problem.shapes + [(count, 1)]
-        for at, which in places:
-            gradient[at] -= by_family[which] / problem.gamma
-            for other, other_which in places:
-                hessian[at, other] -= by_family_twice[which, other_which] / problem.gamma
-        kept = count + problem.scales
-        return gradient[:kept], hessian[:kept, :kept].copy()
+        problem, motion, shapes = self.problem, self.motion, self.problem.shapes
+        first = motion.pull.dot(self.mode.beta) / 2
+        first[:shapes] = 0
+        second = penalised(motion.pull.dot(motion.beta.T), first)
+        if motion.by_shape is not None:
+            first[:shapes] = motion.by_shape.gradient
+            second[:shapes, :shapes] += motion.by_shape.hessian
+        gradient, hessian = likelihood_derivatives(
+            problem, (self.objective, first, second), self.normaliser, self.scale, self.flat
+        )
+        if count := len(first):
+            slope, bend = self._determinant()
+            prior_slope, prior_bend = self.mode.total.determinant_derivatives
+            gradient[:count] += (slope - prior_slope) / 2
+            hessian[:count, :count] += (bend - prior_bend) / 2
+        return gradient, hessian
 
     def _determinant(self) -> tuple[Array, Array]:
         """Differentiate the log determinant of the Hessian, twice."""
-        motion, by_shape = self.motion, self.motion.by_shape
-        if self.block is None:
-            inverse = invert(self.root)
-        else:
-            inverse = np.zeros_like(self.mode.hessian)
-            inverse[self.block] = invert(self.root)
-        bend = np.diag(motion.ridges @ inverse.diagonal())
-        grams = np.zeros((len(bend), *inverse.shape))
-        if not self.likelihood.distribution.linear:
-            direct = None if by_shape is None else by_shape.first[1:2]
-            eta, grams, leverage, sums = self.matrix.changes(
-                motion.beta, motion.d3, direct, inverse
-            )
-            if by_shape is not None:
-                cross = eta @ (leverage * by_shape.first[2])
-                bend[0] += cross
-                bend[:, 0] += cross
-                bend[0, 0] += leverage @ by_shape.second[1]
-            bend += motion.second_order(sums, eta, leverage, motion.d4)
-        products = penalised_times(grams, motion.ridges, inverse)
-        return np.einsum("kii->k", products), bend - traces(products, products)
+        motion, total, inverse = self.motion, self.mode.total, self.inverse
+        own = total.traces(inverse)
+        if self.likelihood.distribution.linear:
+            return own, np.diag(own) - total.pair_traces(inverse, inverse)
+        d3, d4 = self.likelihood.higher(self.mode.rows)
+        direct = None if motion.by_shape is None else motion.by_shape.first[:, 1]
+        eta, products, leverage, sums = self.matrix.changes(motion.beta, d3, direct, inverse)
+        adjoint = solve(self.mode.root, sums)
+        bend = motion.through_penalty(adjoint) + motion.through_rows(adjoint, d3, eta, leverage, d4)
+        if direct is not None:
+            motion.add_shapes(bend, eta, leverage, 1)
+        for change in total.added_to(products):
+            change[:] = change.dot(inverse)
+        return np.einsum("kii->k", products), penalised(bend, own) - traces(products, products)
+
+
+def likelihood_derivatives(
+    problem: Problem, loss: Expansion, normaliser: Expansion, scale: float, flat: int
+) -> tuple[Array, Array]:
+    """Differentiate (loss / scale - normaliser) / gamma - flat log(scale) / 2.
+
+    The loss comes with its derivatives by the parameters before the scale.
+    """
+    value, first, second = loss
+    weight, count = 1 / (scale * problem.gamma), len(first)
+    gradient, hessian = np.empty(count + 1), np.empty((count + 1, count + 1))
+    gradient[:count], gradient[count] = weight * first, -weight * value - flat / 2
+    hessian[:count, :count], hessian[count, count] = weight * second, weight * value
+    hessian[count, :count] = hessian[:count, count] = -weight * first
+    places = np.array([*range(problem.shapes), count])
+    gradient[places] -= normaliser[1] / problem.gamma
+    hessian[places[:, None], places] -= normaliser[2] / problem.gamma
+    kept = count + problem.scales
+    return gradient[:kept], hessian[:kept, :kept]

@@ -7,100 +7,109 @@ import numpy as np
 
 from rbridge.model.fit import Array
 from rbridge.native.design import Design
-from rbridge.native.families.likelihood import Likelihood, Rows
-from rbridge.native.families.links import LINKS
+from rbridge.native.families.likelihood import Likelihood, Rows, Shape
+from rbridge.native.fitting.problem import Problem
 from rbridge.native.jit import compiled
 from rbridge.native.linalg.algebra import cholesky, dot, penalised, solve, steady_cholesky
+from rbridge.native.linalg.penalty import Total
+from rbridge.native.linalg.turns import turn, turn_both
 
 _MOST_STEPS = 200
 _MOST_HALVINGS = 40
 _ROUNDING = 8 * np.finfo(np.float64).eps
+# Below this accuracy, steps go on only while they converge quadratically.
+_ENOUGH = 1e-15
 
 
 class Mode(NamedTuple):
-    """The minimum of the penalised loss."""
+    """The minimum of the penalised loss, in the coefficients that make the penalty diagonal."""
 
+    design: Design
+    total: Total
+    ridge: Array
+    """The diagonal of the total penalty, with any anchor."""
     beta: Array
     rows: Rows
-    ridge: Array
-    """The diagonal of the total penalty."""
-    hessian: Array
+    gram: Array
+    """The Hessian of the loss."""
     root: Array
-    """The Hessian's upper Cholesky factor."""
+    """The upper Cholesky factor of the penalised Hessian."""
     loss: float
     converged: bool
+    last_gain: float
+    """What the last step gained, as a share of the penalised deviance."""
     last_step: float
     """About 1 where a coefficient is running off to infinity; otherwise tiny."""
 
 
-def rows_at(design: Design, likelihood: Likelihood, beta: Array, shape: float) -> Rows:
+def rows_at(design: Design, likelihood: Likelihood, beta: Array, shape: Shape) -> Rows:
     """Evaluate the loss at some coefficients."""
     return likelihood.rows(design.predictor(beta), shape)
 
 
-def scoring_step(
-    design: Design, likelihood: Likelihood, rows: Rows, ridge: Array, length: float = 1.0
+def scoring_system(
+    design: Design, likelihood: Likelihood, rows: Rows, length: float = 1.0
 ) -> tuple[Array, Array]:
-    """Take a step of Fisher scoring from any linear predictor. Give beta and its root."""
+    """Give X'WX and X'Wz for a step of Fisher scoring from any linear predictor."""
     weights = likelihood.expected(rows)
     working = weights * (rows.eta - design.offset) - length * likelihood.slopes(rows)[0]
     (gram,), (right,) = design.matrix.moments(weights, working)
-    root = steady_cholesky(penalised(gram, ridge))
-    return solve(root, right), root
+    return gram, right
 
 
-def first_guess(design: Design, likelihood: Likelihood, ridge: Array, shape: float) -> Array:
-    """Give coefficients to start from, with possible means in every row."""
-    y, link = likelihood.y, LINKS[likelihood.distribution.link]
-    mean = (y @ likelihood.weights + 0.5 * (y.min() == 1)) / likelihood.weights.sum()
-    for share in (0.5, 0.0):
-        eta = link(
-            likelihood.distribution.starting_mean(y, likelihood.weights) * share
-            + mean * (1 - share)
-        )
-        rows = likelihood.rows(eta, shape)
-        beta = scoring_step(design, likelihood, rows, ridge, length=1.0 if share else 0.0)[0]
-        if likelihood.distribution.link in ("log", "logit"):
-            break
-        if np.isfinite(rows_at(design, likelihood, beta, shape).loss):
-            break
-    return beta
-
-
-def find_mode(
-    design: Design, likelihood: Likelihood, ridge: Array, shape: float, beta: Array, accuracy: float
-) -> Mode | None:
+def find_mode(problem: Problem, parameters: Array, beta: Array, accuracy: float) -> Mode | None:
     """Descend from `beta` until a step would gain under `accuracy` of the penalised deviance.
 
     That last step is taken, but the rows and the Hessian are those from just before it.
     Give None if the loss is not finite at the start.
     """
-    floor = likelihood.floor(shape)
-    rows, gram, gradient = likelihood.sweep(design, beta, shape)
+    likelihood, shape, total = (
+        problem.likelihood,
+        problem.shape(parameters),
+        problem.penalty(parameters),
+    )
+    design, ridge, beta = (
+        problem.design.turned(total.turns),
+        problem.ridge(total),
+        turn(total.turns, beta),
+    )
+    fixed = None if problem.gram is None else turn_both(total.turns, problem.gram)
+
+    def sweep(beta: Array) -> tuple[Rows, Array, Array]:
+        if fixed is None:
+            return likelihood.sweep(design, beta, shape)
+        rows = rows_at(design, likelihood, beta, shape)
+        return rows, fixed, design.matrix.moments(vectors=likelihood.slopes(rows)[:1])[1][0]
+
+    floor, root, before = likelihood.floor(shape), None, math.inf
+    rows, gram, gradient = sweep(beta)
     objective = rows.loss + _penalty(ridge, beta)
     if not math.isfinite(objective):
         return None
     for _ in range(_MOST_STEPS):
-        hessian = penalised(gram, ridge)
-        if (root := cholesky(hessian)) is None:
-            hessian = penalised(design.matrix.gram(likelihood.expected(rows)[0]), ridge)
-            root = steady_cholesky(hessian)
+        if fixed is None or root is None:
+            root = cholesky(penalised(gram, ridge))
+        if root is None:
+            gram = design.matrix.gram(likelihood.expected(rows)[0])
+            root = steady_cholesky(penalised(gram, ridge))
         target, gain, reach = _newton_step(root, gradient, ridge, beta)
         noise = _ROUNDING * (abs(objective) + abs(floor))
-        if gain <= accuracy * (objective - floor + noise) + 1e-300:
+        share = gain / (abs(objective - floor) + noise + 1e-300)
+        if share <= accuracy or before / 10 < share <= _ENOUGH or (share > before and gain < noise):
             loss = objective - gain / 2 - _penalty(ridge, target)
-            return Mode(target, rows, ridge, hessian, root, loss, True, reach)
+            return Mode(design, total, ridge, target, rows, gram, root, loss, True, share, reach)
         for _ in range(_MOST_HALVINGS):
-            trial, gram, gradient = likelihood.sweep(design, target, shape)
-            reached = trial.loss + _penalty(ridge, target)
+            trial = sweep(target)
+            reached = trial[0].loss + _penalty(ridge, target)
             if reached <= objective + 100 * noise:
                 break
             target = (beta + target) / 2
         else:
             break
-        beta, rows, objective = target, trial, reached
+        (rows, gram, gradient), beta, objective, before = trial, target, reached, share
     assert root is not None
-    return Mode(beta, rows, ridge, hessian, root, rows.loss, bool(gain <= 100 * noise), reach)
+    converged = bool(gain <= 100 * noise)
+    return Mode(design, total, ridge, beta, rows, gram, root, rows.loss, converged, share, reach)
 
 
 @compiled

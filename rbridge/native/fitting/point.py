@@ -3,44 +3,72 @@
 from abc import ABC, abstractmethod
 from functools import cached_property
 
+import numpy as np
+from numpy.typing import NDArray
+
 from rbridge.model.fit import Array
 from rbridge.native.fitting.motion import Motion
 from rbridge.native.fitting.pirls import Mode
 from rbridge.native.fitting.problem import Problem
+from rbridge.native.linalg.turns import unturn
+
+# A penalty that leaves, or takes, fewer degrees of freedom than this is nearly all or nothing.
+_TAIL = 0.25
 
 
 class Point(ABC):
-    """A criterion at one value of the parameters. Derivatives are computed when first needed."""
+    """A criterion at one value of the parameters: a `Trial` of the trust region.
+
+    Derivatives are computed when first needed.
+    """
 
     score: float
+    unit: float
     lag: float
-    """About how far the coefficients behind the score are from the mode."""
+    scale: float
+    """The scale that the criterion goes by."""
 
-    def __init__(self, problem: Problem, parameters: Array, mode: Mode) -> None:
-        self.problem, self.parameters, self.mode = problem, parameters, mode
-        self.matrix, self.likelihood = problem.design.matrix, problem.likelihood
-        self.deviance = max(2 * (mode.loss - self.likelihood.floor(mode.rows.shape)), 0.0)
+    def __init__(self, problem: Problem, parameters: Array, mode: Mode, scale: float) -> None:
+        self.problem, self.parameters, self.mode, self.scale = problem, parameters, mode, scale
+        self.matrix, self.likelihood = mode.design.matrix, problem.likelihood
+        floor = self.likelihood.floor(mode.rows.shape)
+        self.deviance = max(2 * (mode.loss - floor), 0.0)
+        self.rounding = 1e-11 + 1e-14 * (abs(mode.loss) + abs(floor)) / scale
+
+    @property
+    def beta(self) -> Array:
+        """The design's working coefficients."""
+        return unturn(self.mode.total.turns, self.mode.beta)
 
     @cached_property
     @abstractmethod
     def derivatives(self) -> tuple[Array, Array]:
         """The gradient and the Hessian."""
 
-    def gradient(self) -> Array:
-        """Give the gradient, where the Hessian may not be needed."""
-        return self.derivatives[0]
-
     @cached_property
     @abstractmethod
-    def size(self) -> float:
-        """What changes in the score are measured against."""
+    def inverse(self) -> Array:
+        """The inverse of the penalised Hessian that the criterion uses."""
 
     @cached_property
     def information(self) -> Array:
         """The expected Hessian of the loss."""
+        if self.likelihood.distribution.linear:
+            return self.mode.gram
         return self.matrix.gram(self.likelihood.expected(self.mode.rows)[0])
 
     @cached_property
     def motion(self) -> Motion:
         """How the coefficients move with the parameters."""
-        return Motion(self.problem, self.parameters, self.mode)
+        return Motion(self.problem, self.mode)
+
+    def in_tail(self) -> NDArray[np.bool_]:
+        """Say for each parameter whether its penalty is nearly all or nothing."""
+        total, own = self.mode.total, self.problem.smoothing
+        taken = total.traces(self.inverse)
+        left = total.determinant_derivatives[0] - taken
+        tails = np.zeros(len(self.parameters), dtype=np.bool_)
+        tails[own] = np.minimum(taken, left)[own] < _TAIL
+        # A negative binomial that is no wider than the Poisson has a tail too.
+        tails[: own.start] = np.abs(self.parameters[: own.start]) > 6
+        return tails

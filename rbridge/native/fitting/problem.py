@@ -1,68 +1,76 @@
 """What a search for smoothness works on.
 
-The parameters are, in order: the family's shape if estimated, the log of each free smoothing
+The parameters are, in order: the family's shapes if estimated, the log of each free smoothing
 parameter, and for (RE)ML the log scale if unknown. The coefficients move with all but the scale.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from rbridge.model.fit import Array
 from rbridge.native.design import Design
-from rbridge.native.families.likelihood import Likelihood
+from rbridge.native.families.likelihood import Likelihood, Shape
+from rbridge.native.linalg.penalty import Total
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A model, a response and a criterion."""
+    """A model, a response and a criterion: REML, ML, GCV or UBRE."""
 
     design: Design
     likelihood: Likelihood
     method: str
     gamma: float
+    scale: float | None = None
+    """A known scale. Without one, a family that has no scale of its own takes 1."""
     anchor: float = 0.0
     """A slight penalty on the unpenalised coefficients, where some would run off to infinity."""
 
     @cached_property
+    def marginal(self) -> bool:
+        """Whether the criterion is a marginal likelihood."""
+        return self.method in ("REML", "ML")
+
+    @cached_property
     def shapes(self) -> int:
-        """How many parameters the family estimates: 0 or 1."""
-        return int(self.likelihood.distribution.estimated)
+        """How many parameters the family estimates."""
+        return self.likelihood.shapes
 
     @cached_property
     def scales(self) -> int:
         """How many scale parameters the criterion has: 0 or 1."""
-        return int(self.method in ("REML", "ML") and self.likelihood.distribution.has_scale)
+        return int(self.marginal and self.scale is None and self.likelihood.distribution.has_scale)
 
     @cached_property
-    def free(self) -> Array:
-        """The penalties whose smoothing parameters are estimated."""
-        return self.design.penalties[self.design.sp < 0]
+    def smoothing(self) -> slice:
+        """Where the log smoothing parameters are among the parameters."""
+        return slice(self.shapes, self.shapes + len(self.design.penalty.free))
 
     @cached_property
-    def shrunk(self) -> np.typing.NDArray[np.intp]:
-        """The penalised coefficients."""
-        return np.flatnonzero(np.abs(self.design.sp) @ self.design.penalties)
-
-    def sp(self, parameters: Array) -> Array:
-        """Give every smoothing parameter."""
-        sp = self.design.sp.copy()
-        sp[sp < 0] = np.exp(parameters[self.shapes : self.shapes + len(self.free)])
-        return sp
+    def count(self) -> int:
+        """The n of GCV and UBRE. mgcv's scores count rows of weight 0, save in least squares."""
+        linear = self.likelihood.distribution.linear
+        return self.likelihood.count if linear else self.design.matrix.rows
 
     @cached_property
-    def fixed(self) -> Array:
-        """The part of the total penalty's diagonal that no parameter moves."""
-        ridge = np.maximum(self.design.sp, 0) @ self.design.penalties
-        return np.where((ridge > 0) | self.free.any(axis=0), ridge, self.anchor)
+    def gram(self) -> Array | None:
+        """X'WX, where the fit is least squares and W never changes."""
+        linear = self.likelihood.distribution.linear
+        return self.design.matrix.gram(self.likelihood.weights) if linear else None
 
-    def ridge(self, parameters: Array) -> Array:
-        """Give the diagonal of the total penalty."""
-        logs = parameters[self.shapes : self.shapes + len(self.free)]
-        ridge: Array = self.fixed + np.exp(logs).dot(self.free)
-        return ridge
+    def penalty(self, parameters: Array) -> Total:
+        """Give the total penalty, with its derivatives by all parameters but the scale."""
+        return self.design.penalty.at(parameters[self.smoothing], self.shapes)
 
-    def shape(self, parameters: Array) -> float:
+    def ridge(self, total: Total) -> Array:
+        """Give the diagonal of the penalty with the anchor."""
+        return total.ridge + self.anchor * ~total.shrunk if self.anchor else total.ridge
+
+    def shape(self, parameters: Array) -> Shape:
         """Give the family's shape."""
-        return float(parameters[0]) if self.shapes else self.likelihood.start
+        return tuple(parameters[: self.shapes].tolist()) or self.likelihood.start
+
+    def log_scale(self, parameters: Array) -> float:
+        """Give the log of the scale of (RE)ML or UBRE."""
+        return float(parameters[-1]) if self.scales else math.log(self.scale or 1.0)

@@ -1,103 +1,113 @@
-"""Chooses the smoothing parameters of a gam, with the family's shape and scale."""
+"""Chooses the smoothing parameters of a gam, with the family's shapes and scale."""
 
 import math
 from dataclasses import replace
-
-import numpy as np
+from typing import NamedTuple
 
 from rbridge.core.errors import FitError
 from rbridge.model.fit import Array
-from rbridge.native.families.links import LINKS
 from rbridge.native.fitting.cross_validation import CrossValidation
 from rbridge.native.fitting.laplace import Laplace
-from rbridge.native.fitting.newton import TOLERANCE, minimise
-from rbridge.native.fitting.pirls import find_mode, first_guess
+from rbridge.native.fitting.pirls import find_mode
 from rbridge.native.fitting.point import Point
 from rbridge.native.fitting.problem import Problem
+from rbridge.native.fitting.profile import Quadratic
+from rbridge.native.fitting.start import NO_START, first_guess, improve, settle
+from rbridge.native.fitting.trust_region import minimise
 
-_SEARCH_ACCURACY = 1e-12
-_FINAL_ACCURACY = 1e-15
-_SETTLED = 1e-8
+_ROUGHEST, _FINEST = 1e-10, 1e-18
 _ANCHOR = 1e-10
-# For least squares under GCV mgcv uses another search, which stops closer to the minimum.
-_LEAST_SQUARES_TOLERANCE = 1e-9
+# Another valley earns a start if it is this many degrees of freedom away, and is lower than the
+# minimum found or higher by less than this much log likelihood.
+_APART, _PROMISING = 0.3, 0.5
+_MOST_STARTS = 8
 
 
-def select(problem: Problem, tolerance: float = TOLERANCE) -> tuple[Point, Point, bool]:
-    """Give the optimum as the search left it, the same polished, and whether it converged."""
-    parameters = _starting_parameters(problem)
-    ridge = problem.ridge(parameters)
-    beta = first_guess(problem.design, problem.likelihood, ridge, problem.shape(parameters))
-    point = _evaluate(problem, parameters, beta)
+class Found(NamedTuple):
+    """The end of a search."""
+
+    point: Point
+    converged: bool
+
+
+def select(problem: Problem, start: Array | None = None) -> Found:
+    """Find the lowest minimum of the criterion or, from a given start, the nearest."""
+    middle, beta = first_guess(problem, start)
+    parameters = middle if start is None else start
+    if start is None and len(middle):
+        parameters, beta = improve(problem, middle, beta)
+    point = evaluate(problem, parameters, beta, _ROUGHEST if len(middle) else 1e-15)
     if point is None:
-        raise FitError(
-            "No starting values give a possible mean in every row. Try the log link, "
-            "or rescale the response."
-        )
-    if point.mode.last_step > 0.5 and len(parameters) and isinstance(point, Laplace):
+        raise FitError(NO_START)
+    if not len(middle):
+        return Found(point, point.mode.converged)
+    if point.mode.last_step > 0.5:
         # A level without catch has no finite coefficient, and then no finite Laplace score either.
         problem = replace(problem, anchor=_ANCHOR * point.deviance)
-        point = _evaluate(problem, parameters, beta) or point
-
-    def move(origin: Point, step: Array) -> Point | None:
-        target = origin.parameters + step
-        reached = _evaluate(problem, target, origin.motion.foresee(step))
-        return reached or _evaluate(problem, target, origin.mode.beta)
-
-    converged = True
-    if len(parameters):
-        exact = problem.likelihood.distribution.linear and problem.method == "GCV"
-        point, converged = minimise(point, move, _LEAST_SQUARES_TOLERANCE if exact else tolerance)
-    final = point
-    if point.lag > _SETTLED:
-        final = _evaluate(problem, point.parameters, point.mode.beta, _FINAL_ACCURACY) or point
-    return point, final, converged and point.mode.converged
+        point = evaluate(problem, parameters, beta) or point
+    found = _descend(point)
+    return found if start is not None else _try_other_valleys(found, middle)
 
 
-def _evaluate(
-    problem: Problem, parameters: Array, beta: Array, accuracy: float = _SEARCH_ACCURACY
+def evaluate(
+    problem: Problem, parameters: Array, beta: Array, accuracy: float = _ROUGHEST
 ) -> Point | None:
+    """Give the criterion, or None where it is not finite."""
     if max(map(abs, parameters.tolist()), default=0) > 300:
         return None
-    ridge = problem.ridge(parameters)
-    shape = problem.shape(parameters)
-    mode = find_mode(problem.design, problem.likelihood, ridge, shape, beta, accuracy)
-    if mode is None:
+    try:
+        mode = find_mode(problem, parameters, beta, accuracy)
+        point = mode and (Laplace if problem.marginal else CrossValidation)(
+            problem, parameters, mode
+        )
+    except FitError:
         return None
-    kind = Laplace if problem.method in ("REML", "ML") else CrossValidation
-    point = kind(problem, parameters, mode)
-    return point if math.isfinite(point.score) else None
+    return point if point and math.isfinite(point.score) else None
 
 
-def _starting_parameters(problem: Problem) -> Array:
-    likelihood = problem.likelihood
-    start = [likelihood.start] * problem.shapes
-    if len(problem.free):
-        start += np.log(_starting_sp(problem)[problem.design.sp < 0]).tolist()
-    if problem.scales:
-        y, weights = likelihood.y, likelihood.weights
-        spread = weights @ likelihood.distribution.deviances(y, y.mean(keepdims=True)) / len(y)
-        start.append(np.log(max(float(spread), 1e-100) / 10))
-    return np.array(start)
+def _descend(point: Point) -> Found:
+    point, converged = minimise(point, _move)
+    return Found(point, converged and point.mode.converged)
 
 
-def _starting_sp(problem: Problem) -> Array:
-    """Balance each penalty against its columns, for about 0.4 edf a coefficient (?initial.sp)."""
-    design, likelihood = problem.design, problem.likelihood
-    distribution = likelihood.distribution
-    mu = distribution.starting_mean(likelihood.y, likelihood.weights)
-    rows = likelihood.rows(LINKS[distribution.link](mu), likelihood.start)
-    weights = likelihood.expected(rows)[0]
-    change = design.to_working
-    information = ((design.matrix.gram(weights) @ change) * change).sum(axis=0)
-    diagonals = design.penalties @ change**2
-    penalises = diagonals > 1e-13 * diagonals.max(axis=1, keepdims=True)
-    sp: Array = (penalises @ information) / (penalises * diagonals).sum(axis=1)
-    shrunk = penalises.any(axis=0) & (information > 0)
-    odds = (sp @ diagonals)[shrunk] / information[shrunk]
-    factor, wanted = 1.0, 0.4 * len(odds)
-    while (1 / (1 + factor * odds)).sum() > wanted:
-        factor *= 10
-    while (1 / (1 + factor * odds)).sum() < wanted:
-        factor /= 10
-    return sp * factor
+def _move(origin: Point, step: Array, gain: float) -> Point | None:
+    problem, target = origin.problem, origin.parameters + step
+    # The smaller the gain, the more exact the fit must be to show it. GCV and UBRE take one more
+    # step of their own.
+    finest = _FINEST if problem.marginal else 1e-13
+    accuracy = max(_ROUGHEST * min(gain, 1.0) ** 3, finest)
+    reached = evaluate(problem, target, origin.motion.foresee(step), accuracy)
+    return reached or evaluate(problem, target, origin.beta, accuracy)
+
+
+def _try_other_valleys(best: Found, middle: Array) -> Found:
+    """Start again wherever the profile along a smoothing parameter shows a rival minimum."""
+    problem, tried = best.point.problem, list[tuple[int, float]]()
+    model, rivals = _rivals(best.point, middle)
+    while rivals and len(tried) < _MOST_STARTS:
+        _, k, log_sp = rivals.pop()
+        if any(k == other and abs(log_sp - place) < 1 for other, place in tried):
+            continue
+        tried.append((k, log_sp))
+        parameters = best.point.parameters.copy()
+        parameters[k] = log_sp
+        settle(model, parameters, held=k)
+        start = evaluate(problem, parameters, model.beta)
+        found = _descend(start) if start else best
+        gain = (best.point.score - found.point.score) / best.point.unit
+        if found.converged and gain > (1e-6 if best.converged else -1e-6):
+            best = found
+            model, rivals = _rivals(best.point, middle)
+    return best
+
+
+def _rivals(point: Point, middle: Array) -> tuple[Quadratic, list[tuple[float, int, float]]]:
+    """Give the height, parameter and place of each rival, the most promising last."""
+    model, own = Quadratic(point.problem, point.mode, middle), point.problem.smoothing
+    rivals = [
+        (valley.height, k, valley.log_sp)
+        for k in range(own.start, own.stop)
+        for valley in model.valleys(point.parameters, k)
+        if valley.distance > _APART and valley.height < _PROMISING
+    ]
+    return model, sorted(rivals, reverse=True)

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from rbridge.core.stored import stored
-from rbridge.model.fit import Array, Prediction, PredictionType, ResidualType
-from rbridge.native.columns.blocks import Block, Grouped, as_array
+from rbridge.model.backend import Array, Prediction, PredictionType, ResidualType, Smoothing
+from rbridge.native.columns.blocks import Block, as_array
+from rbridge.native.design import model_matrix
 from rbridge.native.families.distribution import Distribution
-from rbridge.native.families.links import LINKS, inverse_link
-from rbridge.native.fitting.estimate import Posterior
+from rbridge.native.families.links import inverse_link
+from rbridge.native.fitting.estimate import Posterior, Uncertainty
 from rbridge.native.inference.basis_check import basis_check
-from rbridge.native.linalg.matrix import ModelMatrix
 from rbridge.native.recipe import Recipe
 
 _COLUMNS_AT_ONCE = 16
@@ -36,30 +36,29 @@ class NativeModel:
     weights: Array
     newton: bool
     """Whether working residuals are Newton's steps, as in gam, or scoring steps, as in glm."""
+    penalty_scales: Array | None = None
+    """None in a fit that an earlier release stored."""
+    uncertainty: Uncertainty | None = None
 
     def predict(
         self, data: pd.DataFrame, kind: PredictionType, se: bool, exclude: Sequence[str]
     ) -> Prediction:
         """Predict for conformed rows, with the terms labelled in `exclude` set to zero."""
         recipe, rows = self.recipe, len(data)
-        blocks = [
-            as_array(b) if isinstance(b, Grouped) else b for b in recipe.term_blocks(data, exclude)
-        ]
         constant: list[Block] = [
             np.full((int(recipe.intercept), rows), float("(Intercept)" not in exclude))
         ]
-        if kind == "lpmatrix":
-            return Prediction(
-                np.vstack([*map(as_array, constant + blocks)]).T, None, tuple(recipe.names)
-            )
         if kind == "terms":
             parts = [
                 self._combine([block], list(term.coefficients), rows, se)
-                for term, block in zip(recipe.terms, blocks, strict=True)
+                for term, block in zip(recipe.terms, recipe.term_blocks(data, exclude), strict=True)
             ]
             values, errors = np.array(parts).reshape(len(parts), 2, rows).transpose(1, 2, 0)
             return Prediction(values, errors if se else None, tuple(t.label for t in recipe.terms))
-        eta, error = self._combine(constant + blocks, list(range(len(self.coef))), rows, se)
+        blocks = constant + recipe.blocks(data, exclude)
+        if kind == "lpmatrix":
+            return Prediction(np.vstack([*map(as_array, blocks)]).T, None, tuple(recipe.names))
+        eta, error = self._combine(blocks, list(range(len(self.coef))), rows, se)
         eta += recipe.offset(data)
         if kind == "response":
             eta, slope = inverse_link(self.distribution.link, eta, 1)
@@ -68,16 +67,26 @@ class NativeModel:
 
     def residuals(self, kind: ResidualType) -> Array:
         """Give one residual for each fitted row."""
-        family, miss = self.distribution, self.y - self.mu
-        if kind == "deviance":
-            return np.sign(miss) * np.sqrt(self.weights * family.deviances(self.y, self.mu))
-        if kind == "pearson":
-            return miss * np.sqrt(self.weights / family.variance(self.mu)[0])
-        if kind == "working":
-            _, slope, bend = inverse_link(family.link, LINKS[family.link](self.mu), 2)
-            variance, rise = family.variance(self.mu, 1)
-            return miss / (slope + self.newton * miss * (slope * rise / variance - bend / slope))
-        return miss
+        return self.distribution.residuals(kind, self.y, self.mu, self.weights, self.newton)
+
+    def offset(self, data: pd.DataFrame) -> Array:
+        """Add the offsets up, for conformed rows."""
+        return self.recipe.offset(data)
+
+    def inverse_link(self, eta: Array) -> Array:
+        """Give the means of linear predictors."""
+        return inverse_link(self.distribution.link, eta)[0]
+
+    def smoothing(self) -> Smoothing | None:
+        """Say what is known of the smoothing parameters beyond their values."""
+        posterior, doubt, scales = self.posterior, self.uncertainty, self.penalty_scales
+        if scales is None:
+            return None
+        if doubt is None:
+            return Smoothing(posterior.upper_edf, None, scales, posterior.scale, None)
+        added_df = 0.0 if doubt.edf is None else doubt.edf - float(posterior.edf.sum())
+        cov = None if doubt.added_cov is None else self.root @ self.root.T + doubt.added_cov
+        return Smoothing(posterior.upper_edf + added_df, cov, scales, doubt.scale, doubt.log_sp_cov)
 
     def smooth_tests(self) -> pd.DataFrame:
         """Give edf, ref_df, statistic and p_value by smooth."""
@@ -93,7 +102,7 @@ class NativeModel:
         self, blocks: list[Block], positions: list[int], rows: int, se: bool
     ) -> tuple[Array, Array]:
         """Give the sum of some columns times their coefficients, and its standard error."""
-        matrix = ModelMatrix(rows, False, blocks)
+        matrix = model_matrix(rows, False, blocks)
         variance = np.zeros(rows)
         if se:
             # From the covariance's root: the covariance itself can have lost half the digits.

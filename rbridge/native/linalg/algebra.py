@@ -40,8 +40,17 @@ def invert(root: Array) -> Array:
     """Invert a matrix from its Cholesky factor."""
     if len(root) <= _SMALL:
         return _invert(root)
-    half = invert_triangle(root)
-    return half @ half.T
+    lower = lapack.dpotri(root.T, lower=True)[0]
+    inverse: Array = np.add(lower, lower.T, order="C")
+    np.fill_diagonal(inverse, lower.diagonal())
+    return inverse
+
+
+def solve_each(root: Array, right: Array) -> Array:
+    """Solve a system for each row of `right`, from its Cholesky factor."""
+    if not len(right):
+        return right
+    return np.asarray(lapack.dpotrs(root.T, right.T, lower=True)[0].T)
 
 
 @compiled
@@ -74,33 +83,21 @@ def penalised(gram: Array, ridge: Array) -> Array:
     return total
 
 
-@compiled
-def penalised_times(grams: Array, ridges: Array, matrix: Array) -> Array:
-    """Give (G + diag(r)) A for each G of a stack and its row r of `ridges`."""
-    count, size, _ = grams.shape
-    products: Array = np.dot(grams.reshape(count * size, size), matrix).reshape(grams.shape)
-    for k in range(count):
-        for j in range(size):
-            if ridges[k, j]:
-                _subtract(products[k, j], -ridges[k, j], matrix[j])
-    return products
+def times_each(stack: Array, matrix: Array) -> Array:
+    """Give A B for each A of a stack."""
+    return np.asarray(stack.reshape(-1, len(matrix)).dot(matrix).reshape(stack.shape))
 
 
-@compiled
 def traces(first: Array, second: Array) -> Array:
     """Give tr(A B) for each A of one stack and B of another."""
-    count, size, _ = first.shape
-    sums, turned = np.empty((count, count)), np.empty((size, size))
-    for j in range(count):
-        for a in range(size):
-            for b in range(size):
-                turned[a, b] = first[j, b, a]
-        for k in range(count):
-            total = 0.0
-            for a in range(size):
-                for b in range(size):
-                    total += turned[a, b] * second[k, a, b]
-            sums[j, k] = total
+    flat = second.reshape(len(second), -1)
+    if first.shape[1] <= _SMALL:
+        return np.asarray(first.transpose(0, 2, 1).reshape(flat.shape).dot(flat.T))
+    # A few rows at a time, so that no stack is copied whole.
+    sums = np.zeros((len(first), len(second)))
+    for at in range(0, first.shape[1], _SMALL):
+        part = first[:, :, at : at + _SMALL].transpose(0, 2, 1).reshape(len(first), -1)
+        sums += part @ second[:, at : at + _SMALL].reshape(len(second), -1).T
     return sums
 
 

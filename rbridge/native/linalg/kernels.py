@@ -58,11 +58,7 @@ def moments(layout: Layout, weights: Array, vectors: Array) -> tuple[Array, Arra
 def changes(
     layout: Layout, beta: Array, slope: Array, direct: Array, matrix: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """Follow X'WX as the coefficients move along each row of `beta`.
-
-    W changes by `slope` times X b, and for the first rows by those of `direct` too. Give each
-    X b, each change of X'WX, the diagonal h of X A X' for a symmetric A, and X'(h slope).
-    """
+    """See `ModelMatrix.changes`."""
     eta, leverage = np.empty((len(beta), len(slope))), np.empty(len(slope))
     cells, halves, lanes, sums = tallies(layout, len(beta), 1)
     longer, values = [runs.padded(b) for b in beta], np.zeros(LONGEST)
@@ -85,7 +81,7 @@ def changes(
 def pairs(
     layout: Layout, beta: Array, d3: Array, eta: Array, leverage: Array, bend: Array
 ) -> tuple[Array, Array]:
-    """Give X b, and sum(u v (leverage bend - d3 X b)) for each pair of rows u, v of `eta`."""
+    """See `ModelMatrix.pairs`."""
     image, out = np.empty(len(d3)), np.zeros((len(eta), len(eta)))
     longer, values = runs.padded(beta), np.zeros(LONGEST)
     for r in range(len(layout[2])):

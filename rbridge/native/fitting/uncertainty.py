@@ -1,0 +1,58 @@
+"""Allows for the uncertainty of smoothing parameters (Wood, Pya and Saefken 2016, section 4)."""
+
+import numpy as np
+from scipy import linalg
+
+from rbridge.model.fit import Array
+from rbridge.native.fitting.estimate import Posterior, Uncertainty
+from rbridge.native.fitting.point import Point
+from rbridge.native.linalg.turns import turn
+
+# mgcv's convention, not the paper's: the second term gives each log sp a prior of this precision.
+_PRIOR = 1 / 10
+_NO_CURVATURE = 1e-12
+
+
+def uncertainty(point: Point, posterior: Posterior) -> Uncertainty:
+    """Give the covariance of the log smoothing parameters, and what it adds to the fit's."""
+    problem, design = point.problem, point.problem.design
+    values, vectors = np.linalg.eigh(point.derivatives[1])
+    # Which parameter moves each penalty's sp, and the scale.
+    owners = np.zeros((len(design.penalty.sp) + 1, len(values)))
+    owners[design.penalty.free, problem.smoothing] = np.eye(len(design.penalty.free))
+    owners[-1, problem.smoothing.stop :] = 1
+    root = owners[[*design.links, -1]] @ vectors / np.sqrt(np.maximum(values, _NO_CURVATURE))
+    log_sp_cov, count = root @ root.T, problem.smoothing.stop
+    if not count:
+        return Uncertainty(log_sp_cov, point.scale)
+    curved = values > _NO_CURVATURE
+    moves = (vectors[:count, curved] / np.sqrt(values[curved])).T @ point.motion.beta
+    added = moves.T @ moves
+    change = turn(posterior.turns, design.to_reported)
+    if len(design.penalty.free):
+        weak = vectors[:count] / np.sqrt(np.maximum(values, 0) + _PRIOR)
+        added += posterior.scale * _second_term(point, posterior, change, weak @ weak.T)
+    edf = posterior.edf.sum() + (added * posterior.information).sum() / posterior.scale
+    # ?gamObject gives the bound.
+    edf = min(float(edf), posterior.upper_edf)
+    return Uncertainty(log_sp_cov, point.scale, change @ added @ change.T, edf)
+
+
+def _second_term(point: Point, posterior: Posterior, change: Array, covariance: Array) -> Array:
+    """Give the variance that comes of the covariance's root moving with the parameters.
+
+    That root is triangular in R's coefficients, and the term depends on the choice.
+    """
+    total, own = point.mode.total, point.problem.smoothing
+    half = posterior.half @ linalg.rq(change @ posterior.half, check_finite=False)[1].T
+    upper = np.triu(np.ones_like(half)) - np.eye(len(half)) / 2
+    changes = np.empty((own.stop - own.start, *half.shape))
+    for place, k in zip(changes, range(own.start, own.stop), strict=True):
+        image = total.root(k) @ half
+        np.multiply(image.T @ image, upper, out=place)
+    square = np.zeros_like(half)
+    values, vectors = np.linalg.eigh(covariance[own, own])
+    for weights in (vectors * np.sqrt(np.maximum(values, 0))).T:
+        mixed = (weights @ changes.reshape(len(weights), -1)).reshape(half.shape)
+        square += mixed @ mixed.T
+    return np.asarray(half @ square @ half.T)
