@@ -59,13 +59,17 @@ def fishing_power(
 ) -> FishingPower:
     """Estimate the relative fishing power of vessels, fleets or gears.
 
-    `data` is a Logbook of one species, or a file or a data frame with the keywords of
-    `read_logbook`; the columns are by default year, catch and effort. The `standard` is by default
-    the vessel that fished in most years, then the one with most effort.
-
-    Beverton and Holt's method compares a vessel with the standard year by year. `pooled` compares
-    their totals over the shared years, the textbook form, which mistakes a change in abundance for
-    power if their shares of the effort change too. "log-linear" fits log CPUE on year and vessel.
+    Args:
+        data: A Logbook of one species, or a file or a data frame. Its columns are by default
+            year, catch and effort.
+        vessel: The column of vessels, fleets or gears.
+        standard: The vessel whose power is 1. By default it is the one that fished in most years,
+            and then the one with most effort.
+        method: "beverton-holt" compares each vessel with the standard year by year, and
+            "log-linear" fits log CPUE on year and vessel.
+        pooled: Compare totals over the shared years. This is the textbook form, which mistakes a
+            change in abundance for power if the vessels' shares of the effort change too.
+        **reading: The keywords of `read_logbook`, for a file or a data frame.
 
     >>> fleets = {"year": [1, 1], "vessel": ["a", "b"], "catch": [4, 6], "effort": [2, 1]}
     >>> fishing_power(fleets).power["power"].tolist()

@@ -14,7 +14,7 @@ from rbridge.core.stored import stored
 from rbridge.index.identify import check_levels, check_model
 from rbridge.index.terms import YEAR, Term, safe_name, write_formula
 from rbridge.logbook.reading.cells import Floats
-from rbridge.logbook.reading.read import Names, as_list
+from rbridge.logbook.reading.options import Names, as_list
 from rbridge.logbook.reading.records import Records, read_records
 from rbridge.model.fit import Fit
 
@@ -50,13 +50,16 @@ class NominalCPUE:
 def nominal_cpue(data: Any, by: Names = None, **reading: Any) -> NominalCPUE:
     """Catch per unit of effort for each species and year, and within each level of `by`.
 
-    `data` is a Logbook, or a file or a data frame with the keywords of `read_logbook`.
+    Args:
+        data: A Logbook, or a file or a data frame.
+        by: Columns by whose levels each year is split.
+        **reading: The keywords of `read_logbook`, for a file or a data frame.
 
     >>> sets = {"year": [2001, 2001], "cod": [6, 2], "days": [1, 3]}
     >>> nominal_cpue(sets, catch="cod", effort="days").table.cpue.tolist()
     [2.0]
     """
-    records = read_records(data, reading, as_list(by))
+    records = read_records(data, reading, as_list(by), modelled=False)
     groups = [records.covariates[name] for name in records.covariates]
     taken = [name for name in records.covariates if name in _SUMMARY]
     if taken:
@@ -67,7 +70,9 @@ def nominal_cpue(data: Any, by: Names = None, **reading: Any) -> NominalCPUE:
         frame = pd.DataFrame({"catch": catch, "effort": records.effort})
         frame = frame.assign(rate=catch / records.effort, species=species, year=records.log.year)
         parts.append(
-            frame.groupby(["species", "year", *groups], observed=True).agg(
+            frame[catch.notna()]
+            .groupby(["species", "year", *groups], observed=True)
+            .agg(
                 n=("rate", "size"),
                 catch=("catch", "sum"),
                 effort=("effort", "sum"),
@@ -123,9 +128,16 @@ def cpue_glm(
 ) -> CpueGLM:
     """Fit CPUE, or log(CPUE + `log_constant`), on year and other terms, with normal errors.
 
-    `data` is a Logbook of one species, or a file or a data frame with the keywords of
-    `read_logbook`. A year's standardised CPUE is its prediction averaged over the levels of every
-    factor, with numbers at their means.
+    A year's standardised CPUE is its prediction averaged over the levels of every factor, with
+    numbers at their means.
+
+    Args:
+        data: A Logbook of one species, or a file or a data frame.
+        factor: Columns with an effect for each level.
+        linear: Columns with a straight-line effect.
+        log_constant: The constant to add before taking logs. Without it, CPUE itself is fitted.
+        engine: "r", "native" or "auto" (R where it starts).
+        **reading: The keywords of `read_logbook`, for a file or a data frame.
     """
     records = read_records(data, reading, as_list(factor), as_list(linear))
     rate = records.only_catch() / records.effort

@@ -15,15 +15,21 @@ Command = Callable[..., None]
 # Name: type, placeholder and help, under each heading of --help.
 _Options = dict[str, tuple[Any, str, str]]
 _LAYOUT: _Options = {
-    "species": (str, "A,B,C", "Wide form: the species' columns. Long form: the species to keep."),
+    "species": (str, "A,B,C", "The species' columns, or FIRST:LAST. Long form: those to keep."),
+    "all_but": (str, "A,B,C", "Species to leave out. Alone: every other column is a species."),
+    "pool": (list[str], "NAME=A,B", "Add species together. Repeatable."),
     "trip": (list[str], "COL", "Long form: the trip's identifier. Repeat it if it takes several."),
     "species_column": (str, "COL", "Long form: the species' name. An absent row is a zero."),
     "catch": (str, "COL", "Long form, or one species: the catch."),
+    "catches": (list[str], "FILE", "A table of catches, joined to the sets on --trip. Repeatable."),
+    "catches_sheet": (list[str], "NAME", "That table's sheet. Repeatable."),
     "year": (str, "COL", "Years, quarters or dates. Default: the column year, else date."),
     "month": (str, "COL", "Months, where there are no dates. Default: the column called month."),
     "season_start": (int, "MONTH", "Make fishing years that start in this month, 1 to 12."),
-    "effort": (str, "COL", "Effort. Leave it out where the catches are rates already."),
+    "effort": (str, "COL", "Effort: a column, A*B, END-START for hours, or none for rates."),
     "empty_catch": (str, "zero|drop", "What an empty catch cell means. Default: stop."),
+    "trace": (float, "VALUE", "The catch that stands for a trace, such as <1."),
+    "units": (list[str], "COL", "Convert the catch or effort by this column of units. Repeatable."),
 }
 _DERIVED: _Options = {
     "date": (str, "COL", "Makes month, quarter, day_of_year, moon and days_from_full_moon."),
@@ -35,13 +41,16 @@ _DERIVED: _Options = {
     "time_bin_hours": (float, "HOURS", "Length of a start_bin. Default: 2."),
 }
 _FILE: _Options = {
-    "sheet": (str, "NAME", "A workbook's sheet or an .rda file's data frame, by name or number."),
+    "sheet": (list[str], "NAME", "A sheet or an .rda file's data frame, or all. Repeatable."),
     "encoding": (str, "NAME", "The text's encoding, such as cp1252."),
     "delimiter": (str, "MARK", "comma, semicolon, tab, space or any one character."),
     "decimal": (str, "point|comma", "The decimal mark."),
     "date_order": (str, "dmy|mdy|ymd", "The order of day, month and year."),
     "header_row": (int, "N", "The row of the column names, counted from 1."),
-    "missing": (list[str], "CODE", "A further code for a missing value, such as -999. Repeatable."),
+    "missing": (list[str], "CODE", "A code for a missing value: -999, or COL=999. Repeatable."),
+    "rename": (list[str], "OLD=NEW", "Rename a column in the files that have it. Repeatable."),
+    "fill_down": (list[str], "COL", "Empty cells and dittos repeat the value above. Repeatable."),
+    "duplicates": (str, "drop|keep", "What to do with rows that repeat another in every column."),
 }
 _FILE_HEADING = "How the file was saved (found from the file if left out)"
 NAMES = (*_LAYOUT, *_DERIVED, *_FILE)

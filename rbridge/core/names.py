@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -79,20 +79,3 @@ def counted(count: int, noun: str) -> str:
 def _first(items: Sequence[object], most: int) -> str:
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(str, items[:most])) + more
-
-
-def choose_part(
-    names: Sequence[str], chosen: str | int | None, merit: Mapping[str, int], what: str
-) -> str:
-    """The sheet or object that the user named or numbered, else the one with the most merit."""
-    if chosen is not None:
-        if not matches(str(chosen), names) and str(chosen) in map(str, range(1, len(names) + 1)):
-            return names[int(chosen) - 1]
-        return find_name(str(chosen), names, what)
-    best = [name for name in names if merit.get(name, 0) == max(merit.values(), default=0)]
-    if len(best) != 1:
-        raise InputError(
-            f"The file has more than one {what} that could hold the table: {listing(best, 20)}. "
-            "Choose one with --sheet."
-        )
-    return best[0]

@@ -12,7 +12,7 @@ Columns = list[str] | None
 
 @logbook_options
 def command(
-    file: Annotated[Path, typer.Argument(help="The logbook of one species.")],
+    file: Annotated[list[Path], typer.Argument(help="The logbook of one species.")],
     factor: Annotated[Columns, typer.Option(help="Effect by level.", metavar="COL")] = None,
     linear: Annotated[Columns, typer.Option(help="Straight-line effect.", metavar="COL")] = None,
     log_constant: Annotated[
@@ -20,6 +20,9 @@ def command(
     ] = None,
     engine: Annotated[str, typer.Option(help="auto, r or native.", metavar="NAME")] = "auto",
     out: Annotated[Path | None, typer.Option(help="Folder for tables and figures.")] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace files of your own in --out.")
+    ] = False,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -39,6 +42,7 @@ def command(
             out,
             {"index": result.index, "coefficients": coefficients, "residuals": result.diagnostics},
             {"index": result.plot_index(), "diagnostics": result.plot()},
+            force=force,
             command="cpue-glm",
             options=log.options | options | {"engine": result.fit.engine},
             input_sha256=log.sha256,

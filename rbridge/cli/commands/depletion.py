@@ -10,12 +10,15 @@ from rbridge.cli.reading_options import file_options
 
 @file_options
 def command(
-    file: Annotated[Path, typer.Argument(help="One row for each period, in order of time.")],
+    file: Annotated[list[Path], typer.Argument(help="One row for each period, in order of time.")],
     catch: Annotated[str, typer.Option(help="The period's catch.", metavar="COL")] = "catch",
     effort: Annotated[str, typer.Option(help="The period's effort.", metavar="COL")] = "effort",
     method: Annotated[str, typer.Option(help="leslie or delury.", metavar="NAME")] = "leslie",
     ricker: Annotated[bool, typer.Option("--ricker", help="Count half of each period.")] = False,
     out: Annotated[Path | None, typer.Option(help="Folder for tables and a figure.")] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace files of your own in --out.")
+    ] = False,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -34,6 +37,7 @@ def command(
             out,
             {"estimates": result.table, "series": result.series},
             {"depletion": result.plot()},
+            force=force,
             command="depletion",
             options=dict(reading, catch=catch, effort=effort, method=method, ricker=ricker),
             input_sha256=table.sha256,

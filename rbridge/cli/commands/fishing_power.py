@@ -10,7 +10,9 @@ from rbridge.cli.reading_options import logbook_options
 
 @logbook_options
 def command(
-    file: Annotated[Path, typer.Argument(help="By default with year, vessel, catch and effort.")],
+    file: Annotated[
+        list[Path], typer.Argument(help="By default with year, vessel, catch and effort.")
+    ],
     vessel: Annotated[str, typer.Option(help="Vessel, fleet or gear.", metavar="COL")] = "vessel",
     standard: Annotated[
         str | None, typer.Option(help="Default: the one with most years.", metavar="NAME")
@@ -23,6 +25,9 @@ def command(
     ] = False,
     rates: Annotated[bool, typer.Option("--rates", help="The catches are rates already.")] = False,
     out: Annotated[Path | None, typer.Option(help="Folder for tables and a figure.")] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace files of your own in --out.")
+    ] = False,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -31,7 +36,7 @@ def command(
     from rbridge.core.storage import csv_text
     from rbridge.logbook.reading.records import as_logbook
 
-    log = as_logbook(file, {"effort": None if rates else "effort"} | reading)
+    log = as_logbook(file, {"effort": "none" if rates else "effort"} | reading)
     options: dict[str, Any] = {"standard": standard, "method": method, "pooled": pooled}
     result = fishing_power(log, vessel, **options)
     if out:
@@ -41,6 +46,7 @@ def command(
             out,
             {"power": result.power, "index": result.index},
             {"fishing_power": result.plot()},
+            force=force,
             command="fishing-power",
             options=log.options | options | {"vessel": vessel, "standard": result.standard},
             input_sha256=log.sha256,

@@ -10,11 +10,14 @@ from rbridge.cli.reading_options import logbook_options
 
 @logbook_options
 def command(
-    file: Annotated[Path, typer.Argument(help="The logbook.")],
+    file: Annotated[list[Path], typer.Argument(help="The logbook.")],
     by: Annotated[
         list[str] | None, typer.Option(help="Split each year by this; repeatable.", metavar="COL")
     ] = None,
     out: Annotated[Path | None, typer.Option(help="Folder for the table and a figure.")] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace files of your own in --out.")
+    ] = False,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -32,6 +35,7 @@ def command(
             out,
             {"nominal": result.table},
             {"nominal": result.plot()},
+            force=force,
             command="nominal-cpue",
             options=log.options | {"by": result.by},
             input_sha256=log.sha256,

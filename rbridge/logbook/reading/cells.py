@@ -1,6 +1,7 @@
 """One column as it was stored, before it is given a type."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from pyarrow import compute
 
 from rbridge.core.errors import InputError
-from rbridge.core.names import first_rows, quoted
+from rbridge.core.names import quoted
+from rbridge.logbook.reading.rows import Part, where
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -17,6 +19,15 @@ Mask = NDArray[np.bool_]
 
 TEXT = pd.StringDtype("pyarrow")
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "\\N", "-", ".")
+DITTO = r"""["”“„〃]{1,2}|''|,,|-"-|(?i:do\.|ditto|idem|dito)"""
+
+
+class Unsettled(InputError):
+    """An error that `options` would get past. Only an inspection tries them, and it says so."""
+
+    def __init__(self, message: str, **options: Any) -> None:
+        super().__init__(message)
+        self.options = options
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,21 +38,26 @@ class Cells:
     values: pd.Series
     rows: Integers
     missing: tuple[str, ...] = ()
+    parts: tuple[Part, ...] = ()
 
     def text(self) -> pd.Series:
         """Trimmed text, in which every mark for a missing value is the empty string."""
         text = as_text(self.values)
         return text.mask(text.isin(MISSING + self.missing), "")
 
-    def error(self, bad: ArrayLike, problem: str, remedy: str) -> InputError:
+    def blank(self) -> Mask:
+        """Which cells are empty, as against holding a code that the user named as missing."""
+        marks = [mark for mark in MISSING if not mark or mark not in self.missing]
+        return as_text(self.values).isin(marks).to_numpy(dtype=bool)
+
+    def error(self, bad: ArrayLike, problem: str, remedy: str, **options: Any) -> InputError:
         """An error that shows the first bad value and names the first bad rows."""
-        where = np.flatnonzero(bad)
-        value = as_text(self.values.iloc[where[:1]]).iloc[0]
+        at = np.flatnonzero(bad)
+        value = as_text(self.values.iloc[at[:1]]).iloc[0]
         example = f", such as {quoted(value)}" if value else ""
-        return InputError(
-            f"Column {self.name!r} has {problem}{example} ({first_rows(self.rows[where])}). "
-            f"{remedy}"
-        )
+        rows = where(self.rows[at], self.parts)
+        message = f"Column {self.name!r} has {problem}{example} ({rows}). {remedy}"
+        return Unsettled(message, **options) if options else InputError(message)
 
 
 def as_text(values: pd.Series) -> pd.Series:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rbridge.logbook.reading.cells import Cells, filled
+from rbridge.logbook.reading.cells import Cells, Integers, filled
 from rbridge.logbook.reading.clock import TIME
 
 Dates = NDArray[np.datetime64]
@@ -61,6 +61,8 @@ def parse_dates(cells: Cells, unit: Unit = "D", order: str | None = None) -> Dat
     fitting = [each for each in parts if not failed[each].any()]
     if not fitting:
         raise _unreadable(cells, failed)
+    if unit != "Y":
+        _check_half_converted(cells, tokens, parts[fitting[0]], codes)
     readings = [np.array([_truncate(p, unit) for p in parts[each]])[codes] for each in fitting]
     vague = known & np.isnat(readings[0])
     if vague.any():
@@ -68,8 +70,29 @@ def parse_dates(cells: Cells, unit: Unit = "D", order: str | None = None) -> Dat
     differ = known & np.any([reading != readings[0] for reading in readings], axis=0)
     if differ.any():
         choices = " or ".join(f"--date-order {each}" for each in fitting)
-        raise cells.error(differ, "dates that can be read in two ways", f"Give {choices}.")
+        raise cells.error(
+            differ, "dates that can be read in two ways", f"Give {choices}.", date_order=fitting[0]
+        )
     return readings[0]
+
+
+def _check_half_converted(
+    cells: Cells, tokens: list[list[str]], parts: list[_Parts | None], codes: Integers
+) -> None:
+    """A spreadsheet set to the other order converts 03/04 wrongly, and leaves 13/04 as text."""
+    month, day = (np.array([(p and p[at]) or 0 for p in parts]) for at in (1, 2))
+    in_figures = np.array([len(t) == 3 and all(map(str.isdigit, t)) for t in tokens])
+    converted = in_figures & np.array([bool(t) and len(t[0]) == 4 for t in tokens])
+    left = in_figures & ~converted
+    swapped = converted & (day != month)
+    if swapped.any() and left.any() and day[converted].max() <= 12 < day[left].min():
+        raise cells.error(
+            swapped[codes],
+            "dates whose day and month a spreadsheet seems to have swapped",
+            "It converted every date with a day up to 12 and left the others as text, as happens "
+            "when it expects the other order. Import the column again as text, or with its order "
+            "stated.",
+        )
 
 
 def _orders(order: str | None) -> tuple[str, ...]:

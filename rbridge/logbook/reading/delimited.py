@@ -15,7 +15,7 @@ from rbridge.logbook.reading.cells import TEXT, Integers, as_text, filled
 from rbridge.logbook.reading.dialect import sniff, split_rows
 from rbridge.logbook.reading.encoding import to_utf8
 from rbridge.logbook.reading.grid import Grid
-from rbridge.logbook.reading.header import note_titles, usual_width
+from rbridge.logbook.reading.header import read_header, usual_width
 from rbridge.logbook.reading.options import FileOptions
 from rbridge.logbook.reading.remarks import Remarks
 
@@ -30,8 +30,7 @@ def read_delimited(
     dialect, head, at = sniff(data, options, wanted)
     delimiter = " " if dialect.gap else dialect.delimiter
     remarks.notes.append(f"Read as text separated by {_SPELLED.get(delimiter, repr(delimiter))}.")
-    note_titles(head[:at], head[at], remarks)
-    names = head[at]
+    names = read_header(head, at, remarks)
     width = max(len(names), usual_width(head[at + 1 :]))
     data = dialect.regular(data)
     body, counts = _parse(data, dialect.delimiter, width, at + 1)

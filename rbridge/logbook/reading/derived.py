@@ -41,6 +41,19 @@ class Derived:
     year: str | None = None
     month: str | None = None
     season_start: int = 1
+    # The things whose product is the effort: each a column, or the columns of an end and a start.
+    effort: tuple[tuple[str, ...], ...] = ()
+
+    @property
+    def effort_columns(self) -> list[str]:
+        """The columns that the effort is made from."""
+        return [name for term in self.effort for name in term]
+
+    @property
+    def used(self) -> list[str]:
+        """The columns that have a role, and so hold no catch."""
+        named = (self.year, self.date, self.month, self.latitude, self.longitude, self.start_time)
+        return [*filter(None, named), *self.effort_columns]
 
     def years(self, table: Table) -> Floats:
         """The year, or the fishing year, of every row of the table."""

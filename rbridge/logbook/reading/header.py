@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rbridge.core.errors import InputError
-from rbridge.core.names import first_rows, fold
+from rbridge.core.names import first_rows, fold, listing
 from rbridge.logbook.reading.remarks import Remarks
 
 Rows = Sequence[Sequence[str]]
@@ -45,7 +45,38 @@ def find_header(rows: Rows, wanted: Sequence[str], header_row: int | None) -> in
     return max(range(len(rows)), key=merit)
 
 
-def note_titles(above: Rows, header: Sequence[str], remarks: Remarks) -> None:
+def read_header(rows: Rows, at: int, remarks: Remarks) -> list[str]:
+    """The names in the header's row. Repeated ones are told apart by a heading above them."""
+    names = list(rows[at])
+    above = [*(rows[at - 1] if at else ()), *[""] * len(names)][: len(names)]
+    counts = Counter(fold(name) for name in names if name.strip())
+    joined = join_headings(above, names, [counts[fold(name)] > 1 for name in names], remarks)
+    _note_titles(rows[: at - (joined is not None)], names, remarks)
+    return joined or names
+
+
+def join_headings(
+    upper: Sequence[str], lower: Sequence[str], split: Sequence[bool], remarks: Remarks
+) -> list[str] | None:
+    """Names such as "cod kg" for the `split` columns, if that tells them all apart.
+
+    A merged heading is stored in the first of its columns, and the others are empty.
+    """
+    spread: list[str] = []
+    for cell in upper:
+        spread.append(cell if cell.strip() or not spread else spread[-1])
+    names = [
+        f"{over.strip()} {under.strip()}".strip() if both else under if under.strip() else own
+        for own, over, under, both in zip(upper, spread, lower, split, strict=True)
+    ]
+    made = [name for name, both in zip(names, split, strict=True) if both]
+    if not made or len({*map(fold, made)}) < len(made):
+        return None
+    remarks.notes.append(f"Joined two rows of headings into {listing(made, 20)}.")
+    return names
+
+
+def _note_titles(above: Rows, header: Sequence[str], remarks: Remarks) -> None:
     """Say which rows above the header were passed over, loudly if they look like records."""
     numbers = np.arange(1, len(above) + 1)
     used = np.array([_filled(row) > 0 for row in above], dtype=bool)

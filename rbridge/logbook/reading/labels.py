@@ -1,16 +1,20 @@
 """Names and codes as factors."""
 
 import re
+import shlex
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from rbridge.core.names import listing, plain, tidy
-from rbridge.logbook.reading.cells import Cells
+from rbridge.logbook.reading.cells import DITTO, Cells, Integers, matching
+from rbridge.logbook.reading.dates import month_number
 from rbridge.logbook.reading.remarks import Remarks
+from rbridge.logbook.reading.rows import where
 
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?")
+_MONTH_SPELLINGS = 120
 _WHOLE = re.compile(r"0*(\d+?)(?:[.,]00?)?")
 
 
@@ -27,11 +31,14 @@ def parse_labels(
 
     Neither the levels' names nor their order depends on the order of the rows or on the locale.
     """
-    if key is level_key and isinstance(cells.values.dtype, pd.CategoricalDtype):
-        key = str  # levels that were declared are meant as they stand
     text = cells.text()
     codes, distinct = pd.factorize(text.mask(text == ""), sort=True)
     spellings = distinct.tolist()
+    _warn_of_dittos(cells, codes, pd.Series(distinct), remarks)
+    if key is level_key and _are_months(spellings):
+        key = _month_key
+    elif key is level_key and isinstance(cells.values.dtype, pd.CategoricalDtype):
+        key = str  # levels that were declared are meant as they stand
     groups: dict[str, list[int]] = {}
     for at in np.argsort(-np.bincount(codes[codes >= 0]), kind="stable").tolist():
         groups.setdefault(key(spellings[at]), []).append(at)
@@ -48,6 +55,30 @@ def parse_labels(
     return pd.Categorical.from_codes(
         recode[codes], pd.Index(names if key is str else [tidy(name) for name in names], dtype=str)
     )
+
+
+def _month_key(label: str) -> str:
+    return str(month_number(level_key(label)) or level_key(label))
+
+
+def _are_months(spellings: list[str]) -> bool:
+    """Whether the labels are months, with at most a word such as "unknown" among them."""
+    if len(spellings) > _MONTH_SPELLINGS or all(map(_NUMBER.fullmatch, spellings)):
+        return False
+    months = [month_number(level_key(each)) for each in spellings]
+    return len(set(months) - {0}) > 1 and months.count(0) <= len(months) // 8
+
+
+def _warn_of_dittos(cells: Cells, codes: Integers, distinct: pd.Series, remarks: Remarks) -> None:
+    marks = matching(distinct, DITTO)
+    if marks.any():
+        rows = cells.rows[np.append(marks, False)[codes]]
+        remarks.warn(
+            f"In column {cells.name!r}, {listing(distinct[marks])} was taken as a name of its own "
+            f"({where(rows, cells.parts)}). If it is a ditto mark, give --fill-down "
+            f"{shlex.quote(cells.name)}.",
+            first=True,
+        )
 
 
 def _in_order(groups: list[list[int]], spellings: list[str]) -> list[list[int]]:

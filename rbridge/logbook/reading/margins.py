@@ -1,6 +1,7 @@
 """Rows below the header that are not records: blanks, totals, repeated headers and notes."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from rbridge.core.errors import InputError
 from rbridge.core.names import counted, first_rows, fold
 from rbridge.logbook.reading.cells import TEXT, Mask, as_rows, as_text, filled, is_typed
 from rbridge.logbook.reading.grid import Grid
+from rbridge.logbook.reading.header import join_headings
 from rbridge.logbook.reading.remarks import Remarks
 from rbridge.logbook.reading.totals import find_totals
 
@@ -17,6 +19,7 @@ _LAST = 10
 
 def trim(grid: Grid, remarks: Remarks) -> Grid:
     """The grid with records only."""
+    grid = _with_subheadings(grid, remarks)
     lead = _first_values(grid.body)
     blank = ~filled(lead)
     if blank.any():
@@ -41,6 +44,22 @@ def trim(grid: Grid, remarks: Remarks) -> Grid:
     grid = grid.take(~totals)
     _check_short_rows(grid, remarks)
     return grid
+
+
+def _with_subheadings(grid: Grid, remarks: Remarks) -> Grid:
+    """A heading merged over "number" and "kg" must not pass for the first of them."""
+    top = as_rows(grid.body[:2])
+    if len(top) < 2 or not _is_remark(top[0]) or _is_remark(top[1]):
+        return grid
+    keys, below = [fold(name) for name in grid.names], top[0].tolist()
+    continues = [
+        any(keys[:at]) and keys[at] in ("", keys[at - 1]) and bool(below[at] and below[at - 1])
+        for at in range(len(keys))
+    ]
+    split = [own or after for own, after in zip(continues, [*continues[1:], False], strict=True)]
+    lower = [cell if both else "" for cell, both in zip(below, split, strict=True)]
+    names = join_headings(grid.names, lower, split, remarks)
+    return replace(grid, names=names).take(np.arange(len(grid.rows)) > 0) if names else grid
 
 
 def _first_values(body: pd.DataFrame) -> pd.Series:

@@ -6,6 +6,7 @@ then by the other columns, and are otherwise refused.
 
 import numbers
 import re
+import shlex
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -15,8 +16,9 @@ import pandas as pd
 import pyarrow as pa
 
 from rbridge.core.names import NARROW
-from rbridge.logbook.reading.cells import Cells, Floats, Mask, filled, matching
+from rbridge.logbook.reading.cells import DITTO, Cells, Floats, Mask, as_text, filled, matching
 from rbridge.logbook.reading.remarks import Remarks
+from rbridge.logbook.reading.rows import where
 
 _SPACES = "[ '\u00a0\u202f\u2009\u2019]"
 _TWO_WAYS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
@@ -47,6 +49,8 @@ def parse_numbers(cells: Cells, context: Context) -> Floats:
     values = cells.values
     if values.dtype.kind in "iuf":
         parsed = values.to_numpy(np.float64, na_value=np.nan, copy=True)
+        if values.dtype.kind == "f" and not context.declared:
+            _doubt_stored_points(cells, parsed, context.remarks)
     elif values.dtype == object or isinstance(values.dtype, pd.CategoricalDtype):
         # A workbook's column can hold both; what is stored as a number is never read from text.
         stored = np.array([_is_number(value) for value in values], dtype=bool)
@@ -58,6 +62,33 @@ def parse_numbers(cells: Cells, context: Context) -> Floats:
         with suppress(ValueError):
             parsed[parsed == float(code)] = np.nan
     return parsed
+
+
+def _doubt_stored_points(cells: Cells, values: Floats, remarks: Remarks) -> None:
+    """A program that read 1.946 for 1,946 leaves small fractions among large whole numbers."""
+    if not len(values) or not 100 <= np.fmax.reduce(values) < 1000:
+        return
+    positive = values[values > 0]
+    fractions, whole = positive[positive % 1 > 0], positive[positive % 1 == 0]
+    if min(len(fractions), len(whole)) < 3 or fractions.min() < 1:
+        return
+    three = (fractions == fractions.round(3)).all() and np.mean(
+        fractions != fractions.round(2)
+    ) > 0.5
+    if three and np.median(whole) > 10 * np.median(fractions):
+        remedy = "read the original file with --decimal comma"
+        _warn_of_points(cells, values % 1 > 0, remedy, remarks)
+
+
+def _warn_of_points(cells: Cells, doubtful: Mask, remedy: str, remarks: Remarks) -> None:
+    example = as_text(cells.values[doubtful][:1]).iloc[0]
+    remarks.warn(
+        f"In column {cells.name!r}, {example} was read as a decimal. But every fraction has "
+        "three digits and all else is whole and under 1,000, so the mark may part "
+        f"thousands ({where(cells.rows[doubtful], cells.parts)}). Those values would then be "
+        f"1,000 times too small: if so, {remedy}.",
+        first=True,
+    )
 
 
 def numbers_under(text: pd.Series, mark: str) -> Floats:
@@ -112,6 +143,10 @@ def _plainly_points(text: pd.Series, plain: Floats) -> bool:
 
 def _not_numbers(cells: Cells, fits: dict[str, Mask]) -> Exception:
     hopeless = ~np.any(list(fits.values()), axis=0)
+    ditto = hopeless & matching(cells.text(), DITTO)
+    if ditto.any():
+        remedy = f"To repeat the value above, give --fill-down {shlex.quote(cells.name)}."
+        return cells.error(ditto, "ditto marks", remedy, fill_down=[cells.name])
     if hopeless.any():
         under = f" with a decimal {_WORD[next(iter(fits))]}" if len(fits) == 1 else ""
         return cells.error(
@@ -141,16 +176,27 @@ def _settle(
     if len(seen) == 1 and matching(text, r"[+-]?\d{4,}([.,]\d*)?").any():
         shown |= seen
     if len(shown) != 1 or len(seen) != 1:
-        raise cells.error(two_ways, "numbers that may be decimals or thousands", _SETTLE)
+        raise cells.error(
+            two_ways, "numbers that may be decimals or thousands", _SETTLE, decimal="point"
+        )
     (mark,) = shown
     if seen != {mark} or (mark == ".") == (context.delimiter == ";"):
         example = text[two_ways][:1]
         context.remarks.warn(
             f"In column {cells.name!r}, {example.iloc[0]} was read as "
             f"{numbers_under(example, mark)[0]:g}, since other values have a decimal "
-            f"{_WORD[mark]}. If that is wrong, give --decimal {_WORD[_OTHER[mark]]}."
+            f"{_WORD[mark]}. If that is wrong, give --decimal {_WORD[_OTHER[mark]]}.",
+            first=True,
         )
+    elif len(possible) == 2 and _small_wholes(text[~two_ways]):
+        other = f"give --decimal {_WORD[_OTHER[mark]]}; if not, --decimal {_WORD[mark]}"
+        _warn_of_points(cells, two_ways, other, context.remarks)
     return mark
+
+
+def _small_wholes(text: pd.Series) -> bool:
+    """Zeros alone do not count: then either reading scales every value alike."""
+    return bool(matching(text, r"[+-]?\d{0,3}").all() and matching(text, r".*[1-9].*").any())
 
 
 def _marks_shown(text: pd.Series) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rbridge.core.errors import InputError
-from rbridge.core.names import first_rows, listing, matches
+from rbridge.core.names import listing
 from rbridge.logbook.logbook import Logbook
 from rbridge.logbook.reading.cells import Floats, Mask
 from rbridge.logbook.reading.read import drop_faulty, read_logbook
@@ -42,7 +42,7 @@ class Records:
 
     def error(self, bad: Mask, problem: str, remedy: str) -> InputError:
         """An error about the catch of some records."""
-        rows = first_rows(self.log.rows[bad])
+        rows = self.log.where(self.log.rows[bad])
         return InputError(f"{self.log.species[0]!r} has {problem} ({rows}). {remedy}")
 
     def finish(self) -> tuple[str, ...]:
@@ -54,7 +54,9 @@ class Records:
 def as_logbook(data: Any, reading: Mapping[str, Any]) -> Logbook:
     """A Logbook as it is, or one read with these keywords; the catch is by default "catch"."""
     if not isinstance(data, Logbook):
-        default = {} if reading.get("species") and "trip" not in reading else {"catch": "catch"}
+        several = reading.get("species") or reading.get("all_but")
+        wide = several and ("trip" not in reading or "catches" in reading)
+        default = {} if wide and "species_column" not in reading else {"catch": "catch"}
         return read_logbook(data, **{**default, **reading})
     if reading:
         raise InputError(f"A Logbook has been read already. Leave out {listing(reading)}.")
@@ -62,19 +64,28 @@ def as_logbook(data: Any, reading: Mapping[str, Any]) -> Logbook:
 
 
 def read_records(
-    data: Any, reading: Mapping[str, Any], factors: Sequence[str], numbers: Sequence[str] = ()
+    data: Any,
+    reading: Mapping[str, Any],
+    factors: Sequence[str],
+    numbers: Sequence[str] = (),
+    *,
+    modelled: bool = True,
 ) -> Records:
-    """The records that have every one of these covariates."""
-    log, remarks = as_logbook(data, reading), Remarks()
-    if log.effort is None and matches("effort", log.columns):
-        remarks.warn("The catches were taken as rates. To divide by the column, give --effort.")
+    """The records that have every one of these covariates.
+
+    Unless they are to be `modelled`, each species stands alone, and a factor need link no years.
+    """
+    log = as_logbook(data, reading)
+    log = log if modelled else log.with_blanks()
+    remarks = Remarks(parts=log._parts)
     columns = [log.covariate(name, "factor") for name in factors]
     columns += [log.covariate(name, "number") for name in numbers]
     names = [column.name for column in columns]
     if len(set(names)) < len(names):
         raise InputError(f"A column is given twice among {listing(names, 20)}. Give each once.")
     for column in columns:
-        remarks.warnings.extend(column.attrs.pop("warnings"))
+        told, links = column.attrs.pop("warnings"), column.attrs.pop("links", ())
+        remarks.warnings += [text for text in told if modelled or text not in links]
     gaps = {f"no value in {column.name!r}": column.isna().to_numpy() for column in columns}
     keep = drop_faulty(log.rows, gaps, remarks)
     covariates = pd.DataFrame(dict(zip(names, columns, strict=True)), pd.RangeIndex(len(log)))

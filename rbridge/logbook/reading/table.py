@@ -1,33 +1,27 @@
 """Any file or data frame as a table whose columns are typed only when they are asked for."""
 
-import hashlib
-import os
-import re
+import shlex
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from rbridge.core.errors import InputError
-from rbridge.core.names import find_name, matches, tidy
+from rbridge.core.names import find_name, fold, listing, matches
 from rbridge.core.stored import stored
-from rbridge.logbook.reading.cells import Cells, Floats, Integers, Mask, as_text, filled, is_typed
-from rbridge.logbook.reading.delimited import read_delimited
+from rbridge.logbook.reading.cells import Cells, Floats, Integers, Mask, Unsettled, filled, is_typed
 from rbridge.logbook.reading.grid import Grid
 from rbridge.logbook.reading.labels import level_key, parse_labels
-from rbridge.logbook.reading.margins import trim
 from rbridge.logbook.reading.numbers import Context, are_numbers, parse_numbers
 from rbridge.logbook.reading.options import FileOptions
 from rbridge.logbook.reading.remarks import Remarks
-from rbridge.logbook.reading.typed import read_frame, read_parquet, read_r_data
-from rbridge.logbook.reading.unpack import ZIP, file_bytes, unpack
+from rbridge.logbook.reading.rows import part_of, where
+from rbridge.logbook.reading.sources import read_sources
 from rbridge.logbook.reading.years import parse_years
 
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_R_DATA = re.compile(rb"RD[XAB][23]\n|[XB]\n(\0\0\0[\2\3]|[\2\3]\0\0\0)|A\r?\n[23]\r?\n\d{6}")
 _SAMPLE = 2000
 
 
@@ -66,13 +60,58 @@ class Table:
     def cells(self, name: str) -> Cells:
         """A column as it was stored."""
         name = self.find(name)
+        for column, problem in self.grid.unreadable:
+            if fold(column) == fold(name):
+                raise InputError(problem)
+        if self.lacking(name):
+            self.remarks.warn(
+                f"{self.lacking(name)} Otherwise its cells count as empty.", first=True
+            )
         values = self.grid.body.iloc[:, self.grid.names.index(name)]
-        return Cells(name, values, self.rows, self.options.missing)
+        return Cells(name, values, self.rows, self.options.codes(name), self.grid.parts)
+
+    def lacking(self, name: str) -> str:
+        """What to say of a column that some of the files or sheets lack; nothing if none does."""
+        labels = dict(self.grid.absent).get(name)
+        if not labels:
+            return ""
+        rule = shlex.quote(self._renaming(name) or f"OLD={name}")
+        return (
+            f"There is no column {name!r} in {listing(labels)}. If it has another name there, "
+            f"give --rename {rule}."
+        )
+
+    def require(self, name: str) -> None:
+        """Refuse a column that some of the files or sheets lack."""
+        if self.lacking(name):
+            rule = self._renaming(name)
+            raise Unsettled(self.lacking(name), rename=[rule] if rule else [])
+
+    def _renaming(self, name: str) -> str | None:
+        """The rule for --rename, if the first part without this column has just one of its own."""
+        label = dict(self.grid.absent)[name][0]
+        own = [other for other, without in self.grid.absent if label not in without]
+        return f"{own[0]}={name}" if len(own) == 1 else None
+
+    def where(self, rows: ArrayLike) -> str:
+        """Row numbers for a message, with their file or sheet if there are several."""
+        return where(rows, self.grid.parts)
 
     def numbers(self, name: str) -> Floats:
         """A column as floats, with NaN where a value is missing."""
-        mark, delimiter = self.options.decimal_mark, self.grid.delimiter
-        return parse_numbers(self.cells(name), Context(mark, delimiter, self._texts, self.remarks))
+        delimiters = [part.delimiter for part in self.grid.parts]
+        if len(set(delimiters)) < 2:
+            return self._numbers(name, self.grid.delimiter)
+        # Files saved by different programs may each have their own decimal mark.
+        values, holder = np.empty(len(self)), part_of(self.rows, self.grid.parts)
+        for delimiter in dict.fromkeys(delimiters):
+            alike = np.array([each == delimiter for each in delimiters])[holder]
+            values[alike] = self.take(alike)._numbers(name, delimiter)
+        return values
+
+    def _numbers(self, name: str, delimiter: str | None) -> Floats:
+        context = Context(self.options.decimal_mark, delimiter, self._texts, self.remarks)
+        return parse_numbers(self.cells(name), context)
 
     def holds_numbers(self, name: str) -> bool:
         """Whether most of a column's filled cells are numbers, and not declared as levels."""
@@ -114,47 +153,33 @@ class Table:
         for _, values in sample.items():
             if not is_typed(values):
                 typed = np.array([not isinstance(value, str) for value in values], dtype=bool)
-                yield Cells("", values[~typed], self.rows, self.options.missing).text()
+                yield Cells("", values[~typed], self.rows, self.options.codes("")).text()
 
 
 def read_table(
     source: Any, options: FileOptions | None = None, wanted: Sequence[str] = ()
 ) -> Table:
-    """Read a path or a data frame. The `wanted` names help to find the sheet and the header."""
-    options, remarks = options or FileOptions(), Remarks()
-    if isinstance(source, str | os.PathLike):
-        path = Path(source).expanduser()
-        stored = file_bytes(path)
-        grid = _read_format(unpack(stored), options, wanted, remarks)
-        name, digest = path.name, hashlib.sha256(stored).hexdigest()
-    else:
-        grid = read_frame(source)
-        name, digest = "a data frame", _frame_hash(grid)
-    grid = trim(grid, remarks)
-    grid = replace(grid, names=[tidy(name) for name in grid.names])
+    """Read a path, a data frame or a list of them.
+
+    The `wanted` names help to find the sheet and the header.
+    """
+    table = open_table(source, options or FileOptions(), wanted)
+    check_named_columns(table.options, table.names)
+    return table
+
+
+def open_table(source: Any, options: FileOptions, wanted: Sequence[str], start: int = 0) -> Table:
+    """Read one of the tables that the options are for, numbering its rows on from `start`."""
+    grid, remarks, name, digest = read_sources(source, options, wanted, start)
     return Table(grid, options, remarks, name, digest)
 
 
-def _read_format(
-    data: bytes, options: FileOptions, wanted: Sequence[str], remarks: Remarks
-) -> Grid:
-    """The format is told by the content, since names such as .xls and .txt often mislead."""
-    if data.startswith((ZIP, _OLD_EXCEL)):
-        from rbridge.logbook.reading.workbook import read_workbook
-
-        return read_workbook(data, options, wanted, remarks)
-    if _R_DATA.match(data):
-        return read_r_data(data, options, wanted, remarks)
-    if options.sheet is not None:
-        raise InputError("Only workbooks and .rda files have sheets. Leave out --sheet.")
-    if data.startswith(b"PAR1") and b"\0" in data:
-        return read_parquet(data, remarks)
-    return read_delimited(data, options, wanted, remarks)
-
-
-def _frame_hash(grid: Grid) -> str:
-    digest = hashlib.sha256(repr(grid.names).encode())
-    for _, column in grid.body.items():
-        values = column if is_typed(column) else as_text(column)
-        digest.update(pd.util.hash_pandas_object(values, index=False).to_numpy().tobytes())
-    return digest.hexdigest()
+def check_named_columns(options: FileOptions, names: Sequence[str]) -> None:
+    """Refuse an option for a column that no table has."""
+    for old, new in options.renames:
+        if not matches(new, names):
+            find_name(old, names)
+    for name in filter(
+        None, [*options.fill_down, *(c.rpartition("=")[0] for c in options.missing)]
+    ):
+        find_name(name, names)

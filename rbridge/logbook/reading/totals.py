@@ -20,6 +20,7 @@ _FIGURE = re.compile(r"\d[\d\s.,/:T-]*")
 _SAMPLE = 200
 _LAST = 10
 _LABEL_COLUMNS = 4
+_LABEL_WORDS = 4
 
 
 def find_totals(body: pd.DataFrame, lead: pd.Series) -> tuple[Mask, Mask]:
@@ -34,17 +35,38 @@ def find_totals(body: pd.DataFrame, lead: pd.Series) -> tuple[Mask, Mask]:
         return found, found
     sample = as_rows(body.iloc[records[:: len(records) // _SAMPLE + 1]]).T
     complete = (sample != "").all(axis=1)
+    remarks = (sample == "").mean(axis=1) > 0.5
     for at, row in zip(np.flatnonzero(labelled), as_rows(body[labelled]), strict=True):
+        if _only_a_remark(row, remarks, complete):
+            labelled[at] = False
+            continue
         among_figures = (
-            re.fullmatch(_LABEL, cell) and all(map(_FIGURE.fullmatch, filter(None, column[:20])))
+            re.fullmatch(_LABEL, cell) and _holds_figures(column)
             for cell, column in zip(row, sample, strict=True)
         )
         found[at] = (row[complete] == "").any() or any(among_figures)
-    if not found[-1] and labelled[-1] and labelled.sum() == found.sum() + 1:
+    leads = labelled[-1] and re.fullmatch(_LABEL, lead.iloc[-1])
+    if not found[-1] and leads and labelled.sum() == found.sum() + 1:
         found[-1] = True
     elif not found[-1] and (labelled[-1] or (as_rows(body[-1:])[0][complete] == "").any()):
         found[-1] = _adds_up(body[~found])
     return found, labelled & ~found
+
+
+def _only_a_remark(row: np.ndarray, remarks: Mask, complete: Mask) -> bool:
+    """Whether a row's label is just a word in a note: in a sentence, or beside a whole record."""
+    whole = (row[complete] != "").all()
+    first = next(cell for cell in row if cell)
+    return all(
+        cell is not first and (len(cell.split()) > _LABEL_WORDS or (remark and whole))
+        for cell, remark in zip(row, remarks, strict=True)
+        if re.fullmatch(_LABEL, cell)
+    )
+
+
+def _holds_figures(column: np.ndarray) -> bool:
+    cells = [cell for cell in column[:20] if cell]
+    return bool(cells) and all(map(_FIGURE.fullmatch, cells))
 
 
 def _labelled(body: pd.DataFrame, lead: pd.Series) -> Mask:

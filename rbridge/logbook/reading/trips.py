@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from rbridge.core.errors import InputError
-from rbridge.core.names import counted, first_rows, quoted
+from rbridge.core.names import counted, quoted
 from rbridge.core.stored import stored
-from rbridge.logbook.reading.cells import Cells, Floats, Integers, Mask, filled, matching
+from rbridge.logbook.reading.cells import DITTO, Cells, Floats, Integers, Mask, matching
 from rbridge.logbook.reading.table import Table
 
 
@@ -43,13 +43,13 @@ class Trips:
             raise InputError(
                 f"{name!r} differs between the rows of "
                 f"{counted(len(np.unique(self.of_row[differs])), 'trip')}, such as {quoted(trip)} "
-                f"({first_rows(table.rows[self.of_row == self.of_row[at]])}). A trip has one "
+                f"({table.where(table.rows[self.of_row == self.of_row[at]])}). A trip has one "
                 "value: correct it, or repeat --trip with the columns that tell trips apart."
             )
         completed = ~known & ~np.isnan(result[self.of_row])
         if completed.any():
             table.remarks.warn(
-                f"{name!r} is empty in {first_rows(table.rows[completed])}, "
+                f"{name!r} is empty in {table.where(table.rows[completed])}, "
                 "and was taken from the trip's other rows."
             )
         return result
@@ -61,9 +61,11 @@ def find_trips(table: Table, columns: Sequence[str]) -> Trips:
     for name in columns:
         cells = table.cells(name)
         text = cells.text()
-        if not filled(text).all():
-            raise cells.error(~filled(text), "rows without a trip", "Name the trip on every row.")
         codes, distinct = pd.factorize(text)
+        unnamed = matching(pd.Series(distinct), f"|{DITTO}")[codes]
+        if unnamed.any():
+            remedy = "Name the trip on every row, or give --fill-down if it is the one above."
+            raise cells.error(unnamed, "rows without a trip", remedy, fill_down=[cells.name])
         _check_identifiers(table, cells, codes, pd.Series(distinct))
         of_row = pd.factorize(of_row * len(distinct) + codes)[0]
     return Trips(of_row, columns[0])
@@ -83,5 +85,5 @@ def _check_identifiers(table: Table, cells: Cells, codes: Integers, distinct: pd
         table.remarks.warn(
             f"Trips in {cells.name!r} that differ only in case, spaces or leading zeros, such as "
             f"{quoted(distinct[alike].iloc[0])}, were kept apart "
-            f"({first_rows(table.rows[alike[codes]])})."
+            f"({table.where(table.rows[alike[codes]])})."
         )

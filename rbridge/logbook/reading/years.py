@@ -1,9 +1,11 @@
 """The year of each row, from a column of years, fishing seasons, quarters, months or dates."""
 
+import shlex
+
 import numpy as np
 import pandas as pd
 
-from rbridge.logbook.reading.cells import Cells, Floats, filled, matching
+from rbridge.logbook.reading.cells import DITTO, Cells, Floats, filled, matching
 from rbridge.logbook.reading.dates import parse_dates
 from rbridge.logbook.reading.periods import UNITS, Periods, parse_periods
 from rbridge.logbook.reading.remarks import Remarks
@@ -51,6 +53,9 @@ def parse_years(cells: Cells, order: str | None, remarks: Remarks) -> Floats:
         text = text.str[:4]
     bad = ~matching(text, _YEAR)
     if bad.any():
+        ditto = matching(text, DITTO)[codes]
+        if ditto.any():
+            raise cells.error(ditto, "ditto marks", _fill_remedy(cells), fill_down=[cells.name])
         periods = parse_periods(cells)
         if periods:
             unit = UNITS[periods.per_year]
@@ -60,7 +65,25 @@ def parse_years(cells: Cells, order: str | None, remarks: Remarks) -> Floats:
     digits = text.str.replace(r"[.,]00?$|\D", "", regex=True)
     years = np.array([float(each or "nan") for each in digits])[codes]
     _check_range(cells, years)
+    if 1 < np.fmin.reduce(years, initial=np.inf) <= np.fmax.reduce(years, initial=0) <= 99:
+        remarks.warn(
+            f"The years in {cells.name!r} run from {np.nanmin(years):.0f} to "
+            f"{np.nanmax(years):.0f}, and were taken as they stand. If they lack their century, "
+            "write them in full, or the index and its exports will name the wrong years."
+        )
     return np.asarray(years, dtype=np.float64)
+
+
+def check_filled(cells: Cells, years: Floats) -> None:
+    """Refuse years that are written only where they change: most records would be dropped."""
+    known = years[~np.isnan(years)]
+    if 1 < len(known) <= len(years) / 3 and not np.isnan(years[0]) and np.diff(known).all():
+        problem = "a year only where it changes, and empty cells below"
+        raise cells.error(np.isnan(years), problem, _fill_remedy(cells), fill_down=[cells.name])
+
+
+def _fill_remedy(cells: Cells) -> str:
+    return f"To repeat the value above, give --fill-down {shlex.quote(cells.name)}."
 
 
 def _check_not_quarters(cells: Cells) -> None:

@@ -1,0 +1,114 @@
+"""What a check looks at, and what it finds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rbridge.core.names import listing
+from rbridge.logbook.reading.cells import Floats, Integers, Mask
+from rbridge.logbook.reading.derived import Derived
+from rbridge.logbook.reading.table import Table
+from rbridge.logbook.reading.trips import Trips
+
+# The weight of a fault whose effect cannot be worked out, but could be as large as any.
+SERIOUS = 1.0
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A warning, and the log of the factor by which its cause moves some year's index."""
+
+    text: str
+    weight: float = SERIOUS
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """The records of a logbook, with the rows of the table that they came from."""
+
+    table: Table
+    trips: Trips | None
+    derived: Derived
+    options: Mapping[str, Any]
+    year: Integers
+    effort: Floats | None
+    effort_name: str
+    catch: pd.DataFrame
+    rows: Integers
+
+    @property
+    def species(self) -> list[str]:
+        """The names of the species."""
+        return list(self.catch.columns)
+
+    @cached_property
+    def years(self) -> tuple[Integers, Integers]:
+        """Each record's position among the years, and those years in order."""
+        return pd.factorize(self.year, sort=True)
+
+    @cached_property
+    def _root_effort(self) -> Floats:
+        return np.ones(len(self.year)) if self.effort is None else np.sqrt(self.effort)
+
+    def caught(self, species: str) -> Floats:
+        """One species' catch, with zero where it was not recorded."""
+        catch = self.catch[species].to_numpy()
+        return np.nan_to_num(catch) if np.isnan(catch).any() else catch
+
+    @cached_property
+    def total(self) -> Floats:
+        """The catch of all species."""
+        return np.asarray(np.nansum(self.catch.to_numpy(), axis=1))
+
+    def rate(self, catch: Floats) -> Floats:
+        """Catch per unit of effort."""
+        return catch if self.effort is None else catch / self.effort
+
+    def level(self, catch: Floats, keep: Mask | None = None) -> Floats:
+        """Each year's index under a Tweedie model of power 1.5 with year as its only term."""
+        root, codes = self._root_effort, self.years[0]
+        share = 1.0 if keep is None else keep
+        with np.errstate(invalid="ignore"):
+            return np.bincount(codes, catch / root * share) / np.bincount(codes, root * share)
+
+    def without(self, catch: Floats, suspect: Mask) -> tuple[str, float]:
+        """How the index would move without some records, in words and as a weight."""
+        before, after = self.level(catch), self.level(catch, ~suspect)
+        if np.isnan(after).any():
+            lost = self.years[1][np.isnan(after)][0]
+            return f"the index would have no value for {lost}", SERIOUS
+        return self.change(before, after)
+
+    def change(self, before: Floats, after: Floats) -> tuple[str, float]:
+        """The largest change in a year's index, in words and as a weight."""
+        ratio = np.divide(after, before, out=np.ones(len(before)), where=before > 0)
+        weights = abs(np.log(ratio.clip(1e-6)))
+        at = int(np.argmax(weights))
+        way = "rise" if ratio[at] > 1 else "fall"
+        size = f"{ratio[at]:,.0f}-fold" if ratio[at] >= 3 else f"by about {abs(ratio[at] - 1):.0%}"
+        return f"the index of {self.years[1][at]} would {way} {size}", float(weights[at])
+
+    def where(self, records: Mask) -> str:
+        """The rows of some records."""
+        rows = self.table.where(self.rows[records])
+        if self.trips:
+            return f"the trips that start in {rows}" if records.sum() > 1 else f"the trip of {rows}"
+        return f"the sets in {rows}" if self.options.get("catches") else rows
+
+    def column_of(self, species: str) -> str:
+        """The column of the file that holds a species' catch."""
+        return str(self.options["catch"]) if self.options.get("species_column") else species
+
+
+def folded(by_species: Mapping[str, Finding | None]) -> list[Finding]:
+    """The weightiest species' finding, with the names of the others that have one."""
+    found = [(name, each) for name, each in by_species.items() if each]
+    found.sort(key=lambda pair: -pair[1].weight)
+    if len(found) < 2:
+        return [each for _, each in found]
+    (_, worst), *others = found
+    return [Finding(f"{worst.text} Likewise {listing(name for name, _ in others)}.", worst.weight)]
