@@ -15,7 +15,7 @@ import pandas as pd
 import rbridge
 
 TREND, YEARS, TRIPS = -0.05, 20, 100
-METHODS = ("none", "dpc", "cluster", "subset")
+METHODS = ("none", "dpc", "cluster", "subset", "mixture")
 
 
 def simulate(species: int, others_decline: bool, seed: int) -> rbridge.Logbook:

@@ -12,7 +12,8 @@ from rbridge.native.families.draws import rtweedie
 
 YEARS, TRIPS = 20, 500
 HAULS = 300  # a year, drawn with replacement
-SURVEY = Path(os.environ.get("RBRIDGE_DATA", "data")) / "ebs_trawl_wide.csv.gz"
+DATA = Path(os.environ.get("RBRIDGE_DATA", "data"))
+SURVEY = DATA / "ebs_trawl_wide.csv.gz"
 
 
 def published(name, seed, study="dpc", luck=0.0):

@@ -20,7 +20,7 @@ Engine = Annotated[str, typer.Option(help="native, or r for every fit in mgcv.")
 Generator = Annotated[
     str | None, typer.Option(help="Tweedie draws: r or numpy. Default: r where R starts.")
 ]
-Rivals = Annotated[bool, typer.Option("--rivals", help="Also score cluster and subset.")]
+Rivals = Annotated[bool, typer.Option("--rivals", help="Also score cluster, subset and mixture.")]
 Audit = Annotated[
     int | None,
     typer.Option(help="Native fits that mgcv refits. Default: one of each scenario and model."),

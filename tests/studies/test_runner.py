@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -20,6 +21,8 @@ import rbridge
 from rbridge.core import cluster
 from rbridge.core.errors import FitError, InputError, RBridgeWarning
 from rbridge.core.workers import Processes
+from rbridge.studies.runner.design import Design
+from rbridge.studies.runner.folder import Folder
 from rbridge.studies.runner.run import _complete
 
 REPLICATES = 30
@@ -196,6 +199,37 @@ def test_other_options_on_a_folder_are_refused_and_change_nothing(bay, tmp_path)
         with pytest.raises(InputError, match=message):
             study(given, tmp_path, **options)
     assert [path.read_bytes() for path in files] == before
+
+
+def test_the_mixture_is_a_rival_and_is_scored_as_standardize_fits_it(bay, tmp_path):
+    fits = study(bay, tmp_path, replicates=1, rivals=True).fits
+    trips = rbridge.simulate(bay, seed=int(fits["seed"].iloc[0])).trips
+    caught = trips[trips.iloc[:, 1:].any(axis=1)]
+    log = rbridge.read_logbook(caught, species=["cod", "haddock", "ling"])
+    index = rbridge.standardize(log, targeting="mixture", family="tweedie", engine="native").index
+    for row in fits[fits["model"] == "mixture"].itertuples():
+        own = index[index["species"] == row.species]
+        slope = np.polyfit(own["year"], np.log(own["index"]), 1)[0]
+        assert row.r_hat == pytest.approx(slope, abs=1e-5)
+    assert (fits["model"] == "mixture").sum() == 3
+
+
+def test_a_folder_begun_before_the_mixture_was_a_rival_goes_on_without_it(bay, tmp_path):
+    design = Design("dpc", (rbridge.Scenario.from_toml(bay),), generator="numpy", rivals=True)
+    Folder(tmp_path, design, {}).write_manifest()
+    options = json.loads((tmp_path / "manifest.json").read_text())["options"]
+    released = Path(__file__).parents[1] / "stored/format-1/study/manifest.json"
+    assert options.keys() == json.loads(released.read_text())["options"].keys()
+    for replicates in (1, 2):
+        with pytest.warns(RBridgeWarning, match="rivals were cluster and subset"):
+            fits = study(bay, tmp_path, replicates=replicates, rivals=True).fits
+    assert set(fits["model"]) == {"nominal", "PC1.R2", "PC1.R4", "cluster", "subset"}
+
+
+def test_an_absurd_number_of_replicates_is_refused_before_anything_is_made(bay, tmp_path):
+    with pytest.raises(InputError, match="from 1 to 99999"):
+        study(bay, tmp_path / "out", replicates=10**9)
+    assert not (tmp_path / "out").exists()
 
 
 def test_a_folder_from_another_version_warns_and_a_newer_format_is_refused(bay, tmp_path):

@@ -7,12 +7,14 @@ from typing import Any, Literal
 
 from rbridge.core.arguments import check_choice, check_whole
 from rbridge.core.errors import InputError
+from rbridge.index.options import PUBLISHED_POWER
 from rbridge.model.spec import ModelSpec, model_spec
 from rbridge.studies.fishery.readings import NAMES, find_scenario
 from rbridge.studies.fishery.scenario import Scenario, pcs_tried
 from rbridge.studies.fishery.simulate import GENERATORS, Simulation, simulate
 
 DEFAULT_SEED = 2014
+MOST_REPLICATES = 99_999  # a replicate's file is numbered with five digits
 ROOTS = (2, 4)
 PUBLISHED_REPLICATES = {"dpc": 200, "dpc-lognormal": 100}
 
@@ -26,7 +28,7 @@ _BASIS_SIZE = {"dpc": 6, "dpc-lognormal": 5}
 class Model:
     """One way to turn a species' catches into an index."""
 
-    method: Literal["nominal", "dpc", "cluster", "subset"]
+    method: Literal["nominal", "dpc", "cluster", "subset", "mixture"]
     pcs: int = 0
     root: int = 4
 
@@ -47,6 +49,8 @@ class Design:
     generator: str = "r"
     engine: str = "native"
     rivals: bool = False
+    mixture: bool = False
+    """Whether the rivals include it. They did not in folders that an earlier release began."""
 
     def __post_init__(self) -> None:
         check_whole("seed", self.seed, 0)
@@ -57,12 +61,20 @@ class Design:
         if not names or len(set(names)) < len(names):
             raise InputError(f"The scenarios are {names}. Give at least one, each name once.")
 
+    @property
+    def power(self) -> float | None:
+        """The Tweedie power, if it is fixed."""
+        return PUBLISHED_POWER if self.family == "tweedie" else None
+
     def models(self, scenario: Scenario) -> list[Model]:
         dpc = [Model("dpc", pcs, root) for pcs in pcs_tried(scenario) for root in ROOTS]
         rivals = [Model("cluster"), Model("subset")] if self.rivals else []
-        return [Model("nominal"), *dpc, *rivals]
+        return [Model("nominal"), *dpc, *rivals, *[Model("mixture")] * self.mixture]
 
     def spec(self, model: Model) -> ModelSpec:
+        if model.method == "mixture":  # a Tweedie model with its zeros, in the lognormal study too
+            family = _AS_IN_R["tweedie" if self.power else "tw"]
+            return model_spec("gam", "y ~ factor(year)", family, method="REML", weights="weight")
         # Winker et al. (2014), eqs. 3 and 4
         terms = [f"s(PC{j + 1}, k={_BASIS_SIZE[self.study]})" for j in range(model.pcs)]
         if model.method == "cluster":
@@ -91,7 +103,10 @@ class Design:
     def options(self) -> dict[str, Any]:
         """The design as it reads back from JSON."""
         scenarios = [_settings(scenario) for scenario in self.scenarios]
-        return dict(json.loads(_as_json({**vars(self), "scenarios": scenarios})))
+        options = dict(json.loads(_as_json({**vars(self), "scenarios": scenarios})))
+        if not self.mixture:  # as the manifests of earlier releases have it
+            del options["mixture"]
+        return options
 
 
 def expected_best(scenario: Scenario) -> Model:

@@ -5,7 +5,7 @@ import json
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -65,6 +65,7 @@ def open_folder(out: Path, design: Design, versions: Mapping[str, str]) -> Itera
             f"Another run is using {path}. Wait for it to end, or choose another folder."
         ) from None
     try:
+        design = _with_first_rivals(path, design)
         folder = Folder(path, design, _first_versions(path, design) or versions)
         if not (path / storage.MANIFEST).exists():
             folder.write_manifest()
@@ -91,6 +92,14 @@ def load(path: Path, schema: pa.Schema) -> pa.Table | None:
     except (OSError, ValueError, pa.ArrowException):
         warnings.warn(f"{path} is damaged, so it is made again.", RBridgeWarning, stacklevel=2)
         return None
+
+
+def _with_first_rivals(path: Path, design: Design) -> Design:
+    """A folder keeps the rivals that it was begun with, so that all its replicates are alike."""
+    if not (path / storage.MANIFEST).exists():
+        return design
+    began_with_mixture = "mixture" in storage.read_manifest(path).get("options", {})
+    return replace(design, mixture=design.mixture and began_with_mixture)
 
 
 def _first_versions(path: Path, design: Design) -> dict[str, str]:

@@ -18,6 +18,7 @@ from rbridge.studies.fishery.readings import READINGS
 from rbridge.studies.fishery.scenario import Floats, Scenario
 from rbridge.studies.runner.design import ROOTS, Design, Model
 from rbridge.targeting.cluster import cluster_records
+from rbridge.targeting.mixture.fit import fit_mixture
 from rbridge.targeting.pca import CatchPCA, catch_pca, kaiser, pcs_to_keep
 from rbridge.targeting.subset import subset_records
 
@@ -82,10 +83,16 @@ class Sample:
     def _clusters(self) -> NDArray[np.intp]:
         return cluster_records(self.catch, pcs_to_keep(self.pca(4), "kaiser")[0] + 1)
 
+    @cached_property
+    def _factors(self) -> pd.DataFrame:
+        """Each trip's expected catchability of each species, by its number."""
+        mixture = fit_mixture(pd.DataFrame(self.catch), self.year, power=self.design.power)
+        return mixture.probability @ mixture.catchability.T
+
     def rows(self, model: Model, species: int) -> Mask:
         """The trips that one fit uses. A year without catch has no finite estimate."""
         positive = self.catch[:, species] > 0
-        used = positive if self.design.family == "lognormal" else np.ones_like(positive)
+        used = positive if self._takes_logs(model) else np.ones_like(positive)
         if model.method == "subset" and positive.any():
             used = used & subset_records(self.catch, species).keep
         catches = np.bincount(self.year[used & positive], minlength=self.scenario.years + 1)
@@ -105,8 +112,15 @@ class Sample:
             columns |= {f"PC{j + 1}": pca.scores[rows, j] for j in range(model.pcs)}
         for i in species:
             catch = self.catch[rows, i]
-            columns[f"y{i}"] = np.log(catch) if self.design.family == "lognormal" else catch
+            columns[f"y{i}"] = np.log(catch) if self._takes_logs(model) else catch
+        if model.method == "mixture":
+            (i,) = species
+            columns["weight"] = self._factors[i].to_numpy()[rows]
+            columns[f"y{i}"] /= columns["weight"]
         return pd.DataFrame(columns)
+
+    def _takes_logs(self, model: Model) -> bool:
+        return self.design.family == "lognormal" and model.method != "mixture"
 
     def fit(
         self,
@@ -130,10 +144,11 @@ class Sample:
     def fit_all(self, models: Sequence[Model], engine: str) -> Iterator[tuple[Model, int, Row]]:
         """Fit every species. Nested models follow one another, while their bases are cached."""
         for family in _nested(models):
-            groups: dict[bytes, list[int]] = {}
+            groups: dict[tuple[bytes, int], list[int]] = {}
             for i in range(len(self.scenario.species)):
-                groups.setdefault(self.rows(family[0], i).tobytes(), []).append(i)
-            for key, species in groups.items():
+                own = i if family[0].method == "mixture" else -1  # each has its own weights
+                groups.setdefault((self.rows(family[0], i).tobytes(), own), []).append(i)
+            for (key, _), species in groups.items():
                 for model in family:
                     results = self.fit(model, np.frombuffer(key, dtype=np.bool_), species, engine)
                     yield from ((model, *pair) for pair in zip(species, results, strict=True))

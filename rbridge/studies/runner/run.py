@@ -23,7 +23,13 @@ from rbridge.r import session
 from rbridge.studies.fishery.readings import NAMES, STUDIES, find_scenario
 from rbridge.studies.fishery.scenario import Scenario
 from rbridge.studies.runner import audit as auditing
-from rbridge.studies.runner.design import DEFAULT_SEED, FAMILIES, PUBLISHED_REPLICATES, Design
+from rbridge.studies.runner.design import (
+    DEFAULT_SEED,
+    FAMILIES,
+    MOST_REPLICATES,
+    PUBLISHED_REPLICATES,
+    Design,
+)
 from rbridge.studies.runner.folder import Folder, load, open_folder, store
 from rbridge.studies.runner.replicate import SCHEMA, Replicate, Row, run_replicate
 from rbridge.studies.runner.result import Study
@@ -57,13 +63,13 @@ def run_study(
         scenarios: Published names, TOML files or `Scenario`s; by default the four published.
         out: The folder for the results.
         study: "dpc" (Tweedie models) or "dpc-lognormal" (log CPUE without the zeros).
-        replicates: Data sets per scenario; by default as published, 200 or 100.
+        replicates: Data sets per scenario; by default as published, 200 or 100. At most 99,999.
         seed: Each replicate's seed derives from it.
         reading: "as-run" or "as-printed": the published scenarios' settings and the scale of MD.
         family: For "dpc", "tweedie" (power 1.3 and GCV, the default) or "tw" (REML).
         generator: Tweedie draws from "r" (the default where R starts) or "numpy".
         engine: "native", or "r" for every fit in mgcv.
-        rivals: Also score the cluster and subset methods.
+        rivals: Also score the cluster, subset and mixture methods.
         audit: Native fits that mgcv refits; by default one of each scenario and model.
         jobs: Local worker processes; by default one per core.
         scheduler: The address of a Dask scheduler, in place of local workers.
@@ -82,12 +88,14 @@ def run_study(
         generator=generator or "numpy",
         engine=engine,
         rivals=bool(rivals),
+        mixture=bool(rivals),
     )
     design, audit, notes = _use_r_if_present(design, generator is None, audit)
     needs_r = audit != 0 or "r" in (design.generator, design.engine)
     versions = {**storage.package_versions(), **(session.versions() if needs_r else {})}
     with open_folder(Path(out), design, versions) as folder:
-        notes += _changed_versions(folder, versions)
+        notes += _changed_versions(folder, versions) + _lost_rivals(folder, design)
+        design = folder.design
         _announce(notes)
         folder = replace(folder, versions={**versions, **folder.versions})
         with closing(
@@ -115,7 +123,7 @@ def _listed(scenarios: ScenarioLike | Sequence[ScenarioLike] | None) -> Sequence
 def _check_counts(
     replicates: int, audit: int | None, jobs: int | None, scheduler: str | None, engine: str
 ) -> None:
-    check_whole("replicates", replicates, 1)
+    check_whole("replicates", replicates, 1, MOST_REPLICATES)
     if audit is not None:
         check_whole("audit", audit, 0)
     if jobs is not None:
@@ -147,6 +155,15 @@ def _changed_versions(folder: Folder, versions: Mapping[str, str]) -> list[str]:
         f"{versions[name]}, so its results may differ from those of an unbroken run."
         for name in ("rbridge", "numpy", "mgcv")
         if name in versions and folder.versions.get(name, versions[name]) != versions[name]
+    ]
+
+
+def _lost_rivals(folder: Folder, asked: Design) -> list[str]:
+    if folder.design.mixture == asked.mixture:
+        return []
+    return [
+        "This folder was begun when the rivals were cluster and subset, and it goes on with those. "
+        "Use a new folder to score the mixture too."
     ]
 
 

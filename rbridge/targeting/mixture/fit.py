@@ -47,7 +47,7 @@ def fit_mixture(
         rate=values[common] / units[common, None],
         year=codes,
         years=len(years),
-        weights=np.ones(len(year)) if weights is None else weights / weights.mean(),
+        weights=np.ones(len(year)) if weights is None else (weights / weights.mean()).clip(1e-9),
         columns=columns or Columns.none(len(year)),
         power=power,
     )
@@ -87,9 +87,9 @@ def fit_mixture(
 
 
 def _common(rate: pd.DataFrame) -> NDArray[np.bool_]:
-    """The species that define the tactics."""
+    """The species that define the tactics. One that never varies would have no dispersion."""
     rank = (rate > 0).sum().rank(method="first", ascending=False)
-    return np.asarray(~is_rare(rate) & (rank <= _MOST_SPECIES))
+    return np.asarray(~is_rare(rate) & (rank <= _MOST_SPECIES) & (rate.min() < rate.max()))
 
 
 def _check(rate: pd.DataFrame, common: NDArray[np.bool_], tactics: int | None) -> None:

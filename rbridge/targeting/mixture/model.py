@@ -17,6 +17,7 @@ from scipy.special import expit
 
 from rbridge.model.fit import Array
 from rbridge.native.families.tweedie import SeriesSum
+from rbridge.native.jit import compiled
 from rbridge.targeting.mixture.columns import Columns
 
 # Log luck is normal, and five Gauss-Hermite nodes stand for it.
@@ -152,9 +153,8 @@ class Expectation:
             terms[0] *= records.rate[:, rows]
             joint = slopes @ terms.reshape(slopes.shape[1], -1)
             joint += prior.repeat(counts, axis=1)
-            top = joint.max(axis=0)
-            joint -= top
-            np.exp(np.maximum(joint, _NEGLIGIBLE, out=joint), out=joint)
+            top = _lower(joint)
+            np.exp(joint, out=joint)
             total = joint.sum(axis=0)
             joint *= 1 / total
             yield Block(rows, log_mean, terms, joint, top + np.log(total))
@@ -163,6 +163,20 @@ class Expectation:
         """Each record's expected factors, in the shape of its terms."""
         flat = self.factors.reshape(-1, len(posterior)) @ posterior
         return flat.reshape(2, -1, posterior.shape[1])
+
+
+@compiled
+def _lower(logs: Array) -> Array:
+    """Subtract each column's largest value, in place, and give those values."""
+    top = logs[0].copy()
+    for row in logs:
+        for i in range(len(top)):
+            top[i] = row[i] if row[i] > top[i] else top[i]
+    for row in logs:
+        for i in range(len(top)):
+            lowered = row[i] - top[i]
+            row[i] = _NEGLIGIBLE if lowered < _NEGLIGIBLE else lowered
+    return top
 
 
 def by_tactic(posterior: Array) -> Array:

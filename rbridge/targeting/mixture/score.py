@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbridge.model.fit import Array
+from rbridge.native.jit import compiled
 from rbridge.targeting.mixture.model import (
     HIGHEST_POWER,
     LOWEST_POWER,
@@ -39,21 +40,21 @@ def score(records: Records, at: Parameters, penalty: Array) -> Score:
     """Evaluate the mixture. ``penalty`` is that of each species' other terms."""
     step = Expectation(records, at)
     species, count = records.rate.shape
-    loglik, moments, squares = 0.0, np.zeros((4 * species, at.tactics * len(LUCK))), 0.0
-    slope, bend = np.empty((species, count)), np.empty((species, count))
+    loglik, moments = 0.0, np.zeros((4 * species, at.tactics * len(LUCK)))
+    squares, derivatives = np.zeros((2, species)), np.empty((2, species, count))
     members = np.empty((at.tactics, count))
     for block in step.blocks():
         weights = records.weights[block.rows]
         loglik += block.loglik @ weights
-        both = np.empty((2, *block.terms.shape))
-        np.multiply(block.terms, weights, out=both[0])
-        np.multiply(both[0], block.log_mean, out=both[1])
-        moments += both.reshape(4 * species, -1) @ block.posterior.T
-        halves = both[0] * step.mean_factors(block.posterior) * step.signs
-        squares += np.einsum("ksi,si->ks", halves, block.log_mean**2)
-        slope[:, block.rows] = halves[0] + halves[1]
-        bend[:, block.rows] = -step.exponents[0] * halves[0] - step.exponents[1] * halves[1]
+        factors = step.mean_factors(block.posterior)
+        factors *= step.signs
+        weighted, derivatives[:, :, block.rows], added = _by_record(
+            block.terms, factors, block.log_mean, weights, step.exponents[:, :, 0]
+        )
+        squares += added
+        moments += weighted.reshape(4 * species, -1) @ block.posterior.T
         members[:, block.rows] = by_tactic(block.posterior) * weights
+    slope, bend = derivatives
     plain, logged = moments.reshape(2, *step.factors.shape) * step.factors * step.signs
     cells = (species, at.tactics, len(LUCK))
     cell_slope = plain.sum(axis=0).reshape(cells)
@@ -90,6 +91,30 @@ def score(records: Records, at: Parameters, penalty: Array) -> Score:
     loglik = float(loglik + series)
     value = loglik - float(pull.vector @ at.vector) / 2 - roughness
     return Score(at, loglik, value, gradient, information, shape_bend, bend)
+
+
+@compiled
+def _by_record(
+    terms: Array, factors: Array, log_mean: Array, weights: Array, exponents: Array
+) -> tuple[Array, Array, Array]:
+    """The weighted terms, plain and times log m; the first two derivatives by log m; and each
+    half's sum of squares of log m."""
+    species, count = log_mean.shape
+    weighted, derivatives = np.empty((2, 2, species, count)), np.zeros((2, species, count))
+    squares = np.empty((2, species))
+    for half in range(2):
+        for s in range(species):
+            total, exponent = 0.0, exponents[half, s]
+            for i in range(count):
+                term = terms[half, s, i] * weights[i]
+                weighted[0, half, s, i], weighted[1, half, s, i] = term, term * log_mean[s, i]
+            for i in range(count):
+                part = weighted[0, half, s, i] * factors[half, s, i]
+                derivatives[0, s, i] += part
+                derivatives[1, s, i] -= exponent * part
+                total += part * log_mean[s, i] ** 2
+            squares[half, s] = total
+    return weighted, derivatives, squares
 
 
 def _pull(at: Parameters, penalty: Array) -> Parameters:

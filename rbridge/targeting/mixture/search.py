@@ -15,6 +15,7 @@ _LADDER = (1, 2, 3, 4, 6, 8, 12, 16)
 # many start to explain abundance. Beyond eight, a step must add this part of the whole gain.
 _MANY, _CLEAR_GAIN = 8, 0.1
 _ROUGH, _ROUGH_STEPS = 2.0, 25
+_ROUNDS, _ROUND_STEPS = 3, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +63,15 @@ def settle(
 ) -> tuple[Score, Smoothing, bool]:
     """Climb to the top, after some short climbs that tune the other terms' smoothness."""
     if records.columns.size:
-        top = score(records, at, smoothing.penalty)
-        rounds = 3 if smoothing.inverse is None else 1
-        smoothing = smoothing.with_information(records, top.working_weights)
+        rounds = _ROUNDS
+        if len(records.year) == smoothing.records:
+            rounds = 1
+        else:
+            weights = score(records, at, smoothing.penalty).working_weights
+            smoothing = smoothing.with_information(records, weights)
         for _ in range(rounds):
-            top, _ = climb(records, top.at, smoothing, tolerance, 6)
-            smoothing = smoothing.updated(records, top)
-        at = top.at
+            top, _ = climb(records, at, smoothing, tolerance, _ROUND_STEPS)
+            at, smoothing = top.at, smoothing.updated(records, top)
     top, converged = climb(records, at, smoothing, tolerance, steps)
     return top, smoothing, converged
 

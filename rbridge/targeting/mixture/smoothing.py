@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.linalg import lapack
 
 from rbridge.model.fit import Array
 from rbridge.targeting.mixture.model import Records
@@ -22,6 +23,8 @@ class Smoothing:
     sp: Array
     penalty: Array
     inverse: Array | None = None
+    records: int = 0
+    """How many records ``inverse`` is of."""
 
     @classmethod
     def first(cls, records: Records) -> Self:
@@ -37,7 +40,8 @@ class Smoothing:
         whole = np.stack([records.columns.gram(each, records.year, years) for each in weights])
         whole[:, years:, years:] += self.penalty
         whole[:, :years, :years] += ABUNDANCE_PRIOR * np.eye(years)
-        return replace(self, inverse=np.linalg.inv(whole))
+        inverse = np.stack([_inverse(each) for each in whole])
+        return replace(self, inverse=inverse, records=len(records.year))
 
     def updated(self, records: Records, here: Score) -> Self:
         """Move the smoothing parameters towards those that REML would choose."""
@@ -58,6 +62,14 @@ class Smoothing:
             own[:] = (own * change.clip(1 / _LARGEST_CHANGE, _LARGEST_CHANGE)).clip(*_RANGE)
         moved = replace(self, sp=sp, penalty=_penalty(records, sp))
         return moved.with_information(records, here.working_weights)
+
+
+def _inverse(matrix: Array) -> Array:
+    root, failed = lapack.dpotrf(matrix)
+    if failed:  # rounding, under a huge penalty
+        return np.linalg.pinv(matrix, hermitian=True)
+    upper = lapack.dpotri(root)[0]
+    return np.asarray(upper + np.triu(upper, 1).T)
 
 
 def _penalty(records: Records, sp: Array) -> Array:
