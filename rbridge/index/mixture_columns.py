@@ -9,7 +9,7 @@ from scipy import sparse
 from rbridge.core.errors import InputError
 from rbridge.index.terms import YEAR
 from rbridge.model.spec import model_spec
-from rbridge.native.columns.blocks import Block, Grouped, Indicators
+from rbridge.native.columns.blocks import Grouped, Indicators
 from rbridge.native.recipe import Size, assemble
 from rbridge.targeting.mixture.columns import Columns, Penalty
 
