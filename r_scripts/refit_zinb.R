@@ -1,5 +1,5 @@
 # mgcv has no zero-inflated negative binomial, so this family alone needs the package pscl.
-with_zeroinfl <- function(part, data, reference) {
+with_zeroinfl <- function(part, data) {
   start <- NULL
   # BFGS stops early on a flat ridge, and goes on when it is started again.
   for (attempt in 1:5) {
@@ -9,12 +9,13 @@ with_zeroinfl <- function(part, data, reference) {
   }
   exposure <- if (is.null(fit$offset$count)) 0 else fit$offset$count
   best <- polish_zinb(fit$optim$par, fit$y, fit$x$count, fit$x$zero, exposure)
-  x <- design_rows(fit$terms$count, fit$levels, reference)
-  z <- design_rows(fit$terms$zero, fit$levels, reference)
-  zero <- drop(z %*% best$params[ncol(x) + seq_len(ncol(z))])
-  list(logs = drop(x %*% best$params[seq_len(ncol(x))]) + stats::plogis(-zero, log.p = TRUE),
-       gradient = cbind(x, -stats::plogis(zero) * z, 0),
-       covariance = MASS::ginv(best$information, tol = 1e-12))
+  list(covariance = MASS::ginv(best$information, tol = 1e-12), predict = function(rows, unseen) {
+    x <- design_rows(fit$terms$count, fit$levels, rows)
+    z <- design_rows(fit$terms$zero, fit$levels, rows)
+    zero <- drop(z %*% best$params[ncol(x) + seq_len(ncol(z))])
+    value <- exp(drop(x %*% best$params[seq_len(ncol(x))])) * stats::plogis(-zero)
+    list(value = value, gradient = value * cbind(x, -stats::plogis(zero) * z, 0))
+  })
 }
 
 design_rows <- function(terms, levels, reference) {

@@ -6,7 +6,7 @@ import numpy as np
 
 from rbridge.core.names import listing, quoted
 from rbridge.index.result import Design
-from rbridge.logbook.selection import Mask, levels_without, name_years
+from rbridge.logbook.selection import Mask, levels_without
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +27,13 @@ def presence_records(design: Design, caught: Mask, among: Mask) -> Presence:
     if caught[among].all():
         note = "No record is a zero, so the probability of catch is 1 in every year."
         return Presence(np.zeros_like(among), frozenset(), (note,))
-    years = design.data["year"]
+    years, name_years = design.data["year"], design.steps.name
+    terms = [term for term in design.terms if term.only != "positive"]
     keep, certain, warnings = among.copy(), set[str](), []
     while True:
         certain.update(levels_without(years, ~caught, keep))
         settled = np.zeros_like(keep)
-        for term in (term for term in design.terms if term.kind in ("year", "factor")):
+        for term in (term for term in terms if term.kind in ("year", "factor")):
             values = design.data[term.column]
             full = levels_without(values, ~caught, keep)
             settled |= values.isin(full + levels_without(values, caught, keep)).to_numpy()

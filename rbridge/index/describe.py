@@ -20,11 +20,13 @@ def describe(result: "Standardization") -> str:
     """The model in two sentences."""
     options, design = result.options, result.design
     terms = [t.label + " (random)" * (t.kind == "random") for t in design.terms if not t.targeting]
-    method = METHODS[options.targeting].describe(design.pcs)
+    method = METHODS[options.targeting].describe(
+        design.pcs if design.mixture is None else design.mixture.tactics
+    )
     family = "Bayesian " * (options.bayes is not None) + _FAMILIES.get(
         options.family, options.family
     )
-    years = design.data["year"].cat.categories
+    years = design.steps.labels(design.data["year"].cat.categories)
     return (
         f"A {family} model of {len(design.data):,} records of {result.logbook.source}, {years[0]} "
         f"to {years[-1]}, with terms for {', '.join(terms)}. {method}"

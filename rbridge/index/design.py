@@ -1,79 +1,75 @@
 """From a logbook to the records and covariates that the models of all species share."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rbridge.core.errors import InputError
 from rbridge.core.names import counted, first_rows, quoted
-from rbridge.index.identify import check_levels, check_model
+from rbridge.index.identify import check_model
+from rbridge.index.layout import with_layout
+from rbridge.index.mixture import with_tactics
+from rbridge.index.model_terms import in_time, model_terms, read_knots, simple_terms, time_factor
 from rbridge.index.options import Options
+from rbridge.index.plan import record_weights
 from rbridge.index.result import Design
-from rbridge.index.terms import LOG_EFFORT, YEAR, Kind, Term, safe_name
+from rbridge.index.space import find_space, space_terms
+from rbridge.index.steps import PER_YEAR, Steps
+from rbridge.index.terms import (
+    LOG_EFFORT,
+    STEP,
+    WEIGHT,
+    WEIGHT_CELL,
+    YEAR,
+    Term,
+    columns_of,
+    write_formula,
+)
+from rbridge.index.variables import Variables
 from rbridge.logbook.logbook import Logbook
-from rbridge.logbook.selection import Selection, name_years, take
+from rbridge.logbook.selection import Selection, take
 from rbridge.targeting.dpc import pc_scores
 from rbridge.targeting.method import Covariates
 from rbridge.targeting.methods import METHODS
 from rbridge.targeting.pca import pcs_to_keep
 
 
-class _Covariates:
-    """Gathers the user's columns under safe names."""
-
-    def __init__(self, log: Logbook, options: Options) -> None:
-        self.log, self.options = log, options
-        self.data = pd.DataFrame({"year": pd.Categorical(log.year).rename_categories(str)})
-        self.columns: dict[tuple[str, bool], str] = {}
-        self.warnings: list[str] = []
-
-    def terms(self, names: dict[Kind, tuple[str, ...]]) -> list[Term]:
-        terms = [self._term(name, kind) for kind, group in names.items() for name in group]
-        labels = [term.label for term in terms]
-        for label in labels:
-            if labels.count(label) > 1:
-                raise InputError(f"{quoted(label)} is in the model twice. Give it one role.")
-        return terms
-
-    def _term(self, name: str, kind: Kind) -> Term:
-        has_levels = kind in ("factor", "random")
-        values = self.log.covariate(name, "factor" if has_levels else "number")
-        label = str(values.name)
-        if not values.count():
-            raise InputError(f"{quoted(label)} is empty in every record. Leave it out.")
-        if has_levels:
-            check_levels(label, values)
-        if (label, has_levels) not in self.columns:
-            self.columns[label, has_levels] = safe_name(label, self.data.columns)
-            self.data[self.columns[label, has_levels]] = values.array
-            self.warnings += values.attrs.get("warnings", ())
-        return Term(
-            label, self.columns[label, has_levels], kind, self.options.k, self.options.basis
-        )
-
-
-def build_design(log: Logbook, options: Options) -> Design:
+def build_design(log: Logbook, options: Options, grid: Any = None) -> Design:
     """Choose the usable records, add the targeting covariates, and check the model."""
-    found = _Covariates(log, options)
-    terms = found.terms(
-        {
-            "factor": options.factor,
-            "linear": options.linear,
-            "smooth": options.smooth,
-            "random": options.random,
-        }
+    steps = Steps(PER_YEAR[options.step], log.season_start)
+    periods = np.ones(len(log))
+    if steps.per_year > 1:
+        periods = log.periods("quarter" if steps.per_year == 4 else "month")
+    found = Variables(log, steps, steps.key(log.year, np.nan_to_num(periods, nan=1)))
+    terms, own = model_terms(found, options)
+    zero_terms = simple_terms(
+        found, options, factor=options.zero_factor, linear=options.zero_linear
     )
-    zero_terms = found.terms({"factor": options.zero_factor, "linear": options.zero_linear})
+    space = find_space(found, options, columns_of(own if grid is None else terms))
+    needed = columns_of([*terms, *zero_terms])
+    needed += [*(space.sources if space else ()), *_add_weights(found, options.weights)]
+    if options.space_time == "smooth":
+        found.time()
     if log.effort is not None:
         found.data["effort"] = log.effort
-    usable = _usable_records(log, found.data, [*terms, *zero_terms], options)
+    usable = _usable_records(found, needed, np.isnan(periods), options)
     data = take(found.data, usable.keep)
+    if options.space and space is not None:
+        names = [term.name for term in terms]
+        terms += [term for term in space_terms(space, data, options) if term.name not in names]
+    terms, by_step = in_time(terms, own, found, data)
+    if any(term.overlap for term in terms):
+        by_step += (found.step(),)
+        data[STEP] = found.data[STEP]
     if options.effort_as == "covariate":
         if log.effort is None:
             raise InputError("--effort-as covariate needs the effort column. Give --effort.")
         data["log_effort"] = np.log(data["effort"]) - np.log(data["effort"]).mean()
         terms.append(LOG_EFFORT)
+    projected = space is not None and space.projection is not None
     design = Design(
         options=options,
         data=data,
@@ -83,12 +79,32 @@ def build_design(log: Logbook, options: Options) -> Design:
         pca=None,
         pcs=0,
         dropped=usable.dropped,
-        warnings=(*found.warnings, *usable.warnings),
+        warnings=tuple(dict.fromkeys([*found.warnings, *usable.warnings])),
+        steps=steps,
+        labels=found.labels,
+        by_step=by_step,
+        knots=read_knots(options.knots, terms, found),
+        space=space if options.is_regression else None,
+        notes=(f"Positions are projected with {space.projection}.",) if space and projected else (),
     )
-    method = METHODS[options.targeting]
-    design = _with_targeting(design, method.covariates(design.catch, data["year"], options))
-    check_model(design.data, design.terms)
-    return design
+    if design.space or grid is not None:
+        check_model(design.data, design.terms, steps)  # its faults would confuse those of a grid
+    return retargeted(with_layout(design, found, grid))
+
+
+def retargeted(design: Design) -> Design:
+    """The design with its targeting terms worked out from its catches."""
+    options = design.options
+    found = METHODS[options.targeting].covariates(design.catch, design.data["year"], options)
+    design = _with_targeting(design, found)
+    check_model(design.data, design.terms, design.steps)
+    if not METHODS[options.targeting].is_joint:
+        return design
+    weights = record_weights(design.data)
+    weighted = replace(design, data=design.data.assign(**weights))
+    formula = write_formula("cpue", [time_factor(design.terms, design.data), *design.terms[1:]])
+    mixed = with_tactics(weighted, formula, design.knots, next(iter(weights), None))
+    return replace(mixed, data=design.data)
 
 
 def with_pcs(design: Design, count: int) -> Design:
@@ -116,16 +132,39 @@ def _with_targeting(design: Design, found: Covariates) -> Design:
     )
 
 
+def _add_weights(found: Variables, name: str | None) -> list[str]:
+    """Add the records' weights, or the cells from which each fit works out its own."""
+    if name is None:
+        return []
+    if name == "cell":
+        cells = found.log.covariate(name, "factor").cat.codes
+        found.data[WEIGHT_CELL], found.labels[WEIGHT_CELL] = cells.where(cells >= 0), name
+        return [WEIGHT_CELL]
+    weights = found.log.covariate(name, "number")
+    if (weights < 0).any():
+        raise InputError(
+            f"The weights in {quoted(weights.name)} are negative in "
+            f"{first_rows(found.log.rows[weights < 0])}. Correct them."
+        )
+    found.data[WEIGHT], found.labels[WEIGHT] = weights, str(weights.name)
+    return [WEIGHT]
+
+
 def _usable_records(
-    log: Logbook, data: pd.DataFrame, terms: list[Term], options: Options
+    found: Variables, columns: Sequence[str], no_period: Any, options: Options
 ) -> Selection:
+    log, data, steps = found.log, found.data, found.steps
     usable = Selection(data.index)
-    for term in terms:
-        missing = usable.drop(data[term.column].isna(), f"no value of {quoted(term.label)}")
-        if missing.any():
+    faults = {f"no {steps.noun}": no_period}
+    for column in (*found.sources(columns), *columns):
+        faults.setdefault(f"no value of {quoted(found.labels[column])}", data[column].isna())
+    if WEIGHT in data:
+        faults["a weight of zero"] = data[WEIGHT] == 0
+    for reason, bad in faults.items():
+        if (missing := usable.drop(bad, reason)).any():
             usable.warnings.append(
-                f"Left out {counted(int(missing.sum()), 'record')} with no value of "
-                f"{quoted(term.label)} ({first_rows(log.rows[missing])})."
+                f"Left out {counted(int(missing.sum()), 'record')} with {reason} "
+                f"({first_rows(log.rows[missing])})."
             )
     if METHODS[options.targeting].needs_catch:
         empty = usable.drop(~(log.catch > 0).any(axis=1), "no catch of any species")
@@ -136,7 +175,7 @@ def _usable_records(
             )
     if not usable.keep.any():
         raise InputError(f"No record is left to fit. {' '.join(usable.warnings)}")
-    lost = np.setdiff1d(log.year, log.year[usable.keep])
+    lost = np.setdiff1d(data["year"][~no_period], data["year"][usable.keep])
     if len(lost):
-        usable.warnings.append(f"No record is left in {name_years(lost)}: the index has no row.")
+        usable.warnings.append(f"No record is left in {steps.name(lost)}: the index has no row.")
     return usable

@@ -3,6 +3,7 @@
 mgcv answers a confounded model with a year effect of 0, a standard error of 0 and no warning.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,8 @@ import pandas as pd
 from scipy import sparse
 
 from rbridge.core.errors import InputError
-from rbridge.core.names import quoted
+from rbridge.core.names import counted, listing, quoted
+from rbridge.index.steps import YEARLY, Steps
 from rbridge.index.terms import Term
 from rbridge.model.rank import confounded
 
@@ -35,24 +37,49 @@ def check_levels(label: str, values: "pd.Series[str]") -> None:
         )
 
 
-def check_model(data: pd.DataFrame, terms: Sequence[Term]) -> None:
+def check_model(data: pd.DataFrame, terms: Sequence[Term], steps: Steps = YEARLY) -> None:
     """Refuse, by name, terms that these records cannot estimate. No level may be unused."""
     for term in terms:
-        _check_varies(data[term.column], term)
+        for column in term.columns:
+            _check_varies(data[column], term, steps)
     _check_size(data, terms)
     for term in terms:
+        if term.kind == "own" and not term.is_penalised:
+            _check_crossed(data, term, steps)
         if term.kind == "random" and _is_one_per_year(data, term):
             raise InputError(
                 f"{quoted(term.label)} is confounded with year: every year has just one of its "
                 "levels. Leave it out."
             )
-    _check_rank(data, [term for term in terms if term.kind != "random"])
+    _check_rank(data, [term for term in terms if term.kind not in ("random", "own")])
 
 
-def _check_varies(values: "pd.Series[float]", term: Term) -> None:
+def empty_cells(data: pd.DataFrame, factors: Sequence[str], steps: Steps) -> list[str]:
+    """The combinations of these factors' levels that no record has."""
+    counts = data.groupby(list(factors), observed=False).size()
+    empty = counts.index[counts == 0].to_frame(index=False).astype(str)
+    if "year" in empty:
+        empty["year"] = steps.labels(empty["year"])
+    return [" / ".join(row) for row in empty.itertuples(index=False)]
+
+
+def _check_crossed(data: pd.DataFrame, term: Term, steps: Steps) -> None:
+    factors = list(data[list(term.columns)].select_dtypes("category").columns)
+    if len(factors) > 1 and (empty := empty_cells(data, factors, steps)):
+        raise InputError(
+            f"{term.label} has {counted(len(empty), 'cell')} without records: "
+            f"{listing(empty, 12)}. Merge levels or leave some out with --keep, or let the main "
+            "effects fill the gaps, as area + s(factor(year), area, bs='re') does."
+        )
+
+
+def _check_varies(values: "pd.Series[float]", term: Term, steps: Steps) -> None:
     name, distinct = quoted(term.label), values.nunique()
     if term.kind == "year" and distinct < 2:
-        raise InputError(f"An index needs two years or more, and there is only {values.iloc[0]}.")
+        only = steps.name(values.iloc[:1].astype(int))
+        raise InputError(f"An index needs two {steps.noun}s or more, and there is only {only}.")
+    if term.kind == "own" and distinct < 2:
+        raise InputError(f"A column of {name} is {values.iloc[0]} in every record. Leave it out.")
     if term.has_levels and distinct < 2:
         raise InputError(f"{name} has only one level, {quoted(values.iloc[0])}. Leave it out.")
     if distinct < 2:
@@ -66,14 +93,23 @@ def _check_varies(values: "pd.Series[float]", term: Term) -> None:
 
 
 def _width(data: pd.DataFrame, term: Term) -> int:
+    if term.kind == "own":
+        factors = data[list(term.columns)].select_dtypes("category")
+        contrasts = not term.is_penalised
+        return term.k * math.prod(len(factors[c].cat.categories) - contrasts for c in factors)
     if term.has_levels:
         return len(data[term.column].cat.categories) - (term.kind != "random")
     return term.k - 1 if term.kind == "smooth" else 1
 
 
+def coefficients(data: pd.DataFrame, terms: Sequence[Term]) -> int:
+    """About how many coefficients the model has."""
+    return 1 + sum(_width(data, term) for term in terms)
+
+
 def _check_size(data: pd.DataFrame, terms: Sequence[Term]) -> None:
     widths = {term.label: _width(data, term) for term in terms}
-    total = 1 + sum(_width(data, term) for term in terms)
+    total = coefficients(data, terms)
     if total <= MAX_COEFFICIENTS and total < len(data):
         return
     largest = max(widths, key=widths.__getitem__)

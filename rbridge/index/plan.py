@@ -1,7 +1,7 @@
 """The records and regressions of one species, settled before anything is fitted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -11,10 +11,14 @@ from rbridge.core.errors import InputError
 from rbridge.core.names import counted, listing, quoted
 from rbridge.index.delta import presence_records
 from rbridge.index.identify import check_model
+from rbridge.index.mixture import given_tactics
+from rbridge.index.model_terms import time_factor
 from rbridge.index.options import COUNT_FAMILIES, DELTA_FAMILIES, Options
+from rbridge.index.reference import Reference, fixed_factors, reference_rows, usual, usual_record
 from rbridge.index.result import Design, Part
-from rbridge.index.terms import LOG_EFFORT, Term, write_formula
-from rbridge.logbook.selection import Mask, Selection, levels_without, name_years, take
+from rbridge.index.space import space_terms
+from rbridge.index.terms import LOG_EFFORT, WEIGHT, WEIGHT_CELL, Term, columns_of, write_formula
+from rbridge.logbook.selection import Mask, Selection, levels_without, take
 from rbridge.targeting.method import Subset
 from rbridge.targeting.methods import METHODS
 
@@ -42,11 +46,18 @@ def plan_species(design: Design, species: str) -> Plan:
     caught = design.catch[species].to_numpy() > 0
     if not caught.any():
         raise InputError(f"{quoted(species)} has no catch at all. Choose another --target.")
+    if species in design.labels.values() and species != "year":
+        raise InputError(
+            f"{quoted(species)} is both the catch and a part of its model, which would then "
+            "explain the catch by itself. Leave it out of the terms and weights."
+        )
     chosen = Selection(design.data.index)
+    if count := int(chosen.drop(design.catch[species].isna(), "catch not recorded").sum()):
+        chosen.warnings.append(f"Left out {counted(count, 'record')} with no catch recorded.")
     if subset := METHODS[design.options.targeting].records(design.catch, species):
         _keep_subset(design, species, subset, chosen)
     _drop_without_catch(design, caught, chosen)
-    if design.options.family in ("lognormal", "gamma"):
+    if design.options.family in ("lognormal", "gamma") and design.options.add_constant is None:
         _drop_zeros(design.options.family, caught, chosen)
     data = take(design.data, chosen.keep)
     years = [int(year) for year in data["year"].cat.categories]
@@ -55,10 +66,10 @@ def plan_species(design: Design, species: str) -> Plan:
         parts, years = writer.delta_parts(caught, years)
     else:
         name: Literal["count", "rate"] = "count" if writer.is_count else "rate"
-        parts = [writer.part(name, chosen.keep, _reference(data, design.terms))]
+        parts = [writer.part(name, chosen.keep, usual_record(design, data))]
     return Plan(
         species,
-        tuple(parts),
+        tuple(given_tactics(design, species, part) for part in parts),
         tuple(years),
         chosen.keep,
         chosen.dropped,
@@ -77,12 +88,14 @@ def _keep_subset(design: Design, species: str, subset: Subset, chosen: Selection
     chosen.drop(~subset.keep, reason)
     years = design.data["year"]
     if lost := levels_without(years, subset.keep, np.ones(len(years), dtype=np.bool_)):
-        chosen.warnings.append(f"The subset has no record in {name_years(lost)}: no estimate.")
+        chosen.warnings.append(
+            f"The subset has no record in {design.steps.name(lost)}: no estimate."
+        )
 
 
 def _drop_without_catch(design: Design, caught: Mask, chosen: Selection) -> None:
     """Leave out years and levels whose coefficient would run to minus infinity."""
-    options, years = design.options, design.data["year"]
+    options, years, name_years = design.options, design.data["year"], design.steps.name
     with_catch = years[caught & chosen.keep].unique()
     if len(with_catch) < 2:
         when = f"only in {name_years(with_catch)}" if len(with_catch) else "in no record kept"
@@ -99,7 +112,8 @@ def _drop_without_catch(design: Design, caught: Mask, chosen: Selection) -> None
         values = design.data[term.column]
         if term.kind == "factor" and (empty := levels_without(values, caught, chosen.keep)):
             warning = f"No catch where {quoted(term.label)} is {listing(empty, 12)}."
-            if options.family != "gaussian":  # the identity link has no such trouble
+            # Neither the identity link nor log(CPUE + c) has such trouble.
+            if options.family != "gaussian" and options.add_constant is None:
                 reason = f"no catch of the target at this level of {quoted(term.label)}"
                 count = int(chosen.drop(values.isin(empty), reason).sum())
                 warning += f" Left out {counted(count, 'record')} that cannot inform the trend."
@@ -116,18 +130,6 @@ def _drop_zeros(family: str, caught: Mask, chosen: Selection) -> None:
         )
 
 
-def _reference(data: pd.DataFrame, terms: Sequence[Term]) -> dict[str, str | float]:
-    """The record for which each year is predicted: commonest levels and mean numbers."""
-    return {
-        term.column: _commonest(data[term.column]) if term.has_levels else data[term.column].mean()
-        for term in terms
-    }
-
-
-def _commonest(values: "pd.Series[str]") -> str:
-    return str(values.cat.categories[int(np.bincount(values.cat.codes).argmax())])
-
-
 class _PartWriter:
     """Writes the regressions of one species."""
 
@@ -139,15 +141,14 @@ class _PartWriter:
         design, keep = self.design, self.chosen.keep
         presence = presence_records(design, caught, keep)
         self.chosen.warnings += presence.warnings
-        reference = _reference(take(design.data, keep), design.terms)
+        reference = usual_record(design, take(design.data, keep))
         parts = []
         if presence.keep.any():
             # A level without zeros has no coefficient there, so it cannot be the reference.
-            for term in design.terms:
-                if term.kind == "factor":
-                    values = design.data[term.column][keep]
-                    fitted = design.data[term.column][presence.keep].unique()
-                    reference[term.column] = _commonest(values[values.isin(fitted)])
+            for column in set(fixed_factors(design, design.terms)) - set(design.at):
+                values = design.data[column]
+                fitted = values.isin(values[presence.keep]) & values.isin(values[keep & caught])
+                reference[column] = usual(values[keep & fitted])
             parts.append(self.part("presence", presence.keep, reference))
         parts.append(self.part("positive", keep & caught, reference))
         years = [year for year in years if year not in presence.undetermined]
@@ -159,49 +160,104 @@ class _PartWriter:
         self,
         name: Literal["rate", "count", "presence", "positive"],
         keep: Mask,
-        reference: dict[str, str | float],
+        reference: Reference,
     ) -> Part:
         design = self.design
         data = take(design.data, keep)
-        # A factor can lose all its levels but one to this species; the intercept then covers it.
-        terms = tuple(t for t in design.terms if not t.has_levels or data[t.column].nunique() > 1)
-        if not keep.all():
+        options, terms = design.options, self._terms(name, data)
+        if not keep.all() or any(term.only for term in design.terms):
             self._check(name, data, terms)
-        family, response, link = _likelihood(name, design.options)
+        self._check_domain(name, data)
+        family, response, link = _likelihood(name, options)
         offset = self.is_count and "effort" in data and LOG_EFFORT not in terms
-        columns = ["year", *(term.column for term in (*terms, *design.zero_terms))]
+        columns = ["year", *columns_of([*terms, *design.zero_terms]), *self._levels_covered(name)]
         columns += ["effort"] if self.is_count and "effort" in data else []
-        data = data[list(dict.fromkeys(columns))]
-        data.insert(0, response, self._response(response, keep))
-        penalised = any(term.kind in ("smooth", "random") for term in terms)
+        weights = record_weights(data)
+        data = data[list(dict.fromkeys(columns))].assign(**weights)
+        constant = options.constant(catch_rate(design, self.species)[keep].mean())
+        data.insert(0, response, self._response(response, keep, constant))
+        penalised = any(term.is_penalised for term in terms)
+        rows = reference_rows(design, data, terms, reference)
         return Part(
             name=name,
             formula=write_formula(response, terms, offset),
             family=family,
             # Without smooths, ML makes the negative binomial the usual GLM of MASS::glm.nb.
-            method="ML" if self.is_count and not penalised else "REML",
+            method=options.method or ("ML" if self.is_count and not penalised else "REML"),
             link=link,
             response=response,
             terms=terms,
             data=data,
-            reference=_reference_rows(data, terms, reference, offset),
+            reference=rows.assign(effort=1.0) if offset else rows,
+            weights=WEIGHT if weights else None,
+            gamma=options.gamma,
+            knots={c: knots for c, knots in design.knots.items() if c in columns_of(terms)},
+            constant=constant,
         )
+
+    def _terms(self, name: str, data: pd.DataFrame) -> tuple[Term, ...]:
+        design = self.design
+        terms = [term for term in design.terms if term.only in ("", name)]
+        # A factor can lose all its levels but one to this species; the intercept then covers it.
+        terms = [t for t in terms if not t.has_levels or data[t.column].nunique() > 1]
+        terms[0] = time_factor(terms, data)
+        if design.space is None or len(data) == len(design.data) or not design.options.space:
+            return tuple(terms)
+        sized = {term.label: term for term in space_terms(design.space, data, design.options)}
+        return tuple(
+            replace(t, k=sized[t.label].k, text=sized[t.label].text) if t.spatial else t
+            for t in terms
+        )
+
+    def _levels_covered(self, name: str) -> list[str]:
+        """The factors of this part that vary across the domain."""
+        design = self.design
+        terms = [term for term in design.terms if term.only in ("", name)]
+        given = design.domain.columns if design.domain else []
+        return [column for column in fixed_factors(design, terms) if column in given]
+
+    def _check_domain(self, name: str, data: pd.DataFrame) -> None:
+        """A part may lack only levels at which the catch is certain, or never made."""
+        design, caught = self.design, self.design.catch[self.species].to_numpy() > 0
+        for column in self._levels_covered(name):
+            assert design.domain is not None
+            values = design.data[column]
+            known = {
+                *data[column].unique(),
+                *levels_without(values, caught, values.notna().to_numpy()),
+            }
+            if name == "presence":
+                known.update(levels_without(values, ~caught, self.chosen.keep))
+            if unknown := sorted(set(design.domain.rows[column].unique()) - known):
+                raise InputError(
+                    f"The records of the {name} model say nothing about {listing(unknown, 12)} of "
+                    f"{quoted(design.labels[column])}, which the index covers. Merge levels, or "
+                    "use --family tw with a --targeting other than subset."
+                )
 
     def _check(self, name: str, data: pd.DataFrame, terms: Sequence[Term]) -> None:
         try:
-            check_model(data, terms)
+            check_model(data, terms, self.design.steps)
         except InputError as error:
             records = {"presence": "of the presence part", "positive": "with catch"}
             which = records.get(name, "kept for this species")
             raise InputError(f"In the {len(data):,} records {which}: {error}") from None
 
-    def _response(self, response: str, keep: Mask) -> "pd.Series[float]":
+    def _response(self, response: str, keep: Mask, constant: float) -> "pd.Series[float]":
         if response == "catch":
             return self.design.catch[self.species][keep]
         rate = catch_rate(self.design, self.species)[keep]
         if response == "caught":
             return (rate > 0).astype(np.float64)
-        return rate.transform(np.log) if response == "log_cpue" else rate
+        return (rate + constant).transform(np.log) if response == "log_cpue" else rate
+
+
+def record_weights(data: pd.DataFrame) -> dict[str, "pd.Series[float]"]:
+    """The column of weights, if any. By cell, each cell of each step weighs the same in all."""
+    if WEIGHT_CELL not in data:
+        return {WEIGHT: data[WEIGHT]} if WEIGHT in data else {}
+    weights = 1 / data.groupby(["year", WEIGHT_CELL], observed=True)[WEIGHT_CELL].transform("size")
+    return {WEIGHT: weights / weights.mean()}
 
 
 def _likelihood(
@@ -222,21 +278,3 @@ def _likelihood(
         case "tweedie":
             return f"Tweedie(p={options.power!r})", "cpue", "log"
     return "tw", "cpue", "log"
-
-
-def _reference_rows(
-    data: pd.DataFrame, terms: Sequence[Term], reference: dict[str, str | float], offset: bool
-) -> pd.DataFrame:
-    years = data["year"].cat.categories
-    rows = pd.DataFrame({"year": pd.Categorical(years, years)}, index=years.astype(int))
-    for term in terms:
-        if term.kind == "factor":
-            rows[term.column] = pd.Series(
-                reference[term.column], rows.index, data[term.column].dtype
-            )
-        elif term.kind == "random":  # any level will do, since its effect is set to zero
-            levels = data[term.column].cat.categories
-            rows[term.column] = pd.Categorical([levels[0]] * len(rows), levels)
-        elif term.kind != "year":
-            rows[term.column] = reference[term.column]
-    return rows.assign(effort=1.0) if offset else rows

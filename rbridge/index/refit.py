@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from rbridge.core.errors import RBridgeError
 from rbridge.index.design import with_pcs
+from rbridge.index.reference import held_values
 from rbridge.index.result import Design, SpeciesResult, Standardization
 from rbridge.index.species import fit_species
 from rbridge.index.terms import LOG_EFFORT, YEAR, Term
@@ -22,8 +23,9 @@ def refit(
 
     Year is always a term. Effort that is not a covariate is an offset.
     """
-    design = _as_fitted(result, species)
+    design = as_fitted(result, species)
     if terms is not None:
+        design = design if design.mixture is None else _untargeted(design)
         design = replace(design, terms=(YEAR, *(term for term in terms if term != YEAR)))
     if pcs is not None:
         design = with_pcs(design, pcs)
@@ -34,19 +36,28 @@ def without_targeting(
     result: Standardization, species: str, *, engine: str | None = None
 ) -> SpeciesResult:
     """Refit without PCs or clusters on the same records, or without subsetting on all."""
-    design = _as_fitted(result, species)
-    design = replace(
+    return _fit_one(_untargeted(as_fitted(result, species)), species, engine or _quickest(result))
+
+
+def _untargeted(design: Design) -> Design:
+    return replace(
         design,
-        options=replace(design.options, targeting="none", clusters=None),
+        options=replace(design.options, targeting="none", clusters=None, tactics=None),
         terms=tuple(term for term in design.terms if not term.targeting),
+        mixture=None,
     )
-    return _fit_one(design, species, engine or _quickest(result))
 
 
-def _as_fitted(result: Standardization, species: str) -> Design:
-    """The design, less any terms that Bayesian selection dropped, and with shorter chains."""
-    design, counts = result.design, result.only(species).species[species].counts
-    if counts is None or design.options.bayes is None:
+def as_fitted(result: Standardization, species: str) -> Design:
+    """The design with the species' reference values fixed, so that other fits keep them.
+
+    A Bayesian design loses the terms that selection dropped, and has shorter chains.
+    """
+    design, one = result.design, result.only(species).species[species]
+    counts = one.counts
+    if counts is None:
+        return replace(design, at=design.at | held_values(design, one))
+    if design.options.bayes is None:
         return design
     kept = counts.model.optional_terms
     in_zero_part = {column for role, column in kept if role.startswith("zero")}

@@ -12,8 +12,11 @@ from rbridge.core.errors import InputError, RBridgeError
 from rbridge.core.names import find_name
 from rbridge.core.stored import stored
 from rbridge.index.describe import describe
+from rbridge.index.messages import in_order
 from rbridge.index.options import Options
+from rbridge.index.steps import YEARLY, Steps
 from rbridge.index.terms import Term
+from rbridge.model.spec import ModelSpec, model_spec
 from rbridge.targeting.method import Subset
 from rbridge.targeting.pca import CatchPCA
 
@@ -21,11 +24,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from rbridge.counts.result import CountFit
+    from rbridge.index.domain import Domain
+    from rbridge.index.space import Space
+    from rbridge.logbook.filters import Filtered
     from rbridge.logbook.logbook import Logbook
     from rbridge.model.fit import Fit
     from rbridge.model.quantity import Comparison
+    from rbridge.targeting.mixture.result import GivenTactics, Mixture
 
-INDEX_COLUMNS = ["species", "year", "n", "nominal", "index", "se_log", "lower", "upper"]
 _MOST_PANELS = 12
 
 
@@ -37,6 +43,10 @@ class Design:
     ``data`` has a column for each term (``year`` is categorical), and ``effort`` if it was given.
     ``pcs`` is the number that the rule keeps. ``dropped`` gives the reason for each record
     that is in the logbook but not here.
+
+    ``labels`` has the user's name for each column, and ``at`` the reference values that are
+    fixed. The columns in ``by_step`` have one value in each step. A random effect is zero unless
+    its factors are in ``named``. Without a ``domain``, each step is predicted for one record.
     """
 
     options: Options
@@ -48,6 +58,22 @@ class Design:
     pcs: int
     dropped: pd.Series[str]
     warnings: tuple[str, ...]
+    steps: Steps = YEARLY
+    labels: dict[str, str] = field(default_factory=dict)
+    at: dict[str, str | float] = field(default_factory=dict)
+    by_step: tuple[str, ...] = ()
+    named: tuple[str, ...] = ()
+    knots: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    space: Space | None = None
+    domain: Domain | None = None
+    filters: tuple[Filtered, ...] = ()
+    notes: tuple[str, ...] = ()
+    mixture: Mixture | None = None
+
+    def is_zeroed(self, term: Term) -> bool:
+        """Whether a term is a random effect that predictions leave at zero."""
+        factors = set(self.data[list(term.columns)].select_dtypes("category"))
+        return term.is_random and bool(factors - {"year", *self.by_step, *self.named})
 
 
 @stored("index/part")
@@ -55,8 +81,9 @@ class Design:
 class Part:
     """One regression: ``gam(formula, data, family, method)``. A delta model has two.
 
-    ``data`` is indexed by position in the logbook. ``reference`` is indexed by year, and holds
-    the record for which that year is predicted. ``link`` takes a prediction to the response.
+    ``data`` is indexed by position in the logbook. ``reference`` is indexed by step, and holds
+    the record for which that step is predicted. ``link`` takes a prediction to the response.
+    ``constant`` is the c of log(CPUE + c).
     """
 
     name: Literal["rate", "count", "presence", "positive"]
@@ -69,6 +96,24 @@ class Part:
     data: pd.DataFrame
     reference: pd.DataFrame
     fit: Fit | None = None
+    weights: str | None = None
+    gamma: float = 1.0
+    knots: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    constant: float = 0.0
+    tactics: GivenTactics | None = None
+
+    @property
+    def spec(self) -> ModelSpec:
+        """The model, as the engines take it."""
+        return model_spec(
+            "gam",
+            self.formula,
+            self.family,
+            method=self.method,
+            weights=self.weights,
+            gamma=self.gamma,
+            knots=self.knots,
+        )
 
 
 @stored("index/species")
@@ -78,6 +123,9 @@ class SpeciesResult:
 
     ``dropped`` gives the reason for each record of the design that this species' model leaves
     out. A zero-inflated or Bayesian model is in ``counts``, and its part has no ``fit``.
+
+    A model with positions has the predicted ``density`` by step and cell, and in
+    ``extrapolation`` the share of each step's index that lies far from that step's records.
     """
 
     name: str
@@ -90,6 +138,10 @@ class SpeciesResult:
     subset: Subset | None = None
     comparison: Comparison | None = None
     counts: CountFit | None = None
+    steps: Steps = YEARLY
+    regions: pd.DataFrame | None = None
+    density: pd.DataFrame | None = None
+    extrapolation: pd.Series[float] | None = None
 
 
 @stored("index/result")
@@ -109,6 +161,12 @@ class Standardization:
         return pd.concat([one.index for one in self.species.values()], ignore_index=True)
 
     @property
+    def regions(self) -> pd.DataFrame | None:
+        """The index of each region and its share of the whole; None unless `region` was given."""
+        tables = [one.regions for one in self.species.values() if one.regions is not None]
+        return pd.concat(tables, ignore_index=True) if tables else None
+
+    @property
     def fits(self) -> dict[str, Any]:
         """Each species' fitted model; for a delta model, a dict of its two parts."""
         return {name: _fit_of(one) for name, one in self.species.items()}
@@ -124,12 +182,17 @@ class Standardization:
         return self.design.pca
 
     @property
+    def mixture(self) -> Mixture | None:
+        """The tactics, under mixture targeting."""
+        return self.design.mixture
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """Everything a reader of the index should know, failures first."""
-        return (
-            *(f"{name} has no index. {error}" for name, error in self.failures.items()),
-            *self.design.warnings,
-            *(f"{name}: {text}" for name, one in self.species.items() for text in one.warnings),
+        return in_order(
+            [f"{name} has no index. {error}" for name, error in self.failures.items()],
+            self.design.warnings,
+            {name: one.warnings for name, one in self.species.items()},
         )
 
     @property
@@ -150,7 +213,10 @@ class Standardization:
 
         names = list(self.species)
         shown = names if species is None else [find_name(species, names, "species")]
-        return indices.index({name: (estimates(self.species[name]), None) for name in shown})
+        tables = {name: estimates(self.species[name]) for name in shown}
+        if self.design.steps.per_year > 1:
+            tables = {n: t.set_axis(self.design.steps.time(t.index)) for n, t in tables.items()}
+        return indices.index({name: (table, None) for name, table in tables.items()})
 
     def _repr_html_(self) -> str:
         from rbridge.drawing.page import picture, render
@@ -175,8 +241,8 @@ class Standardization:
 
 
 def estimates(one: SpeciesResult) -> pd.DataFrame:
-    """The index table by year, without the years whose value comes from a prior."""
-    table = one.index.set_index("year")
+    """The index table by step, without the steps whose value comes from a prior."""
+    table = one.index.assign(year=one.steps.keys_of(one.index)).set_index("year")
     if one.counts is not None:
         table.loc[table.index.isin(one.counts.empty_years), ["index", "lower", "upper"]] = np.nan
     return table

@@ -8,14 +8,17 @@ from rbridge.core.errors import FitError, RBridgeError
 from rbridge.counts.model import CountModel
 from rbridge.engines import fit_responses, fit_spec
 from rbridge.index.agreement import compare_species
-from rbridge.index.estimate import estimate_index, index_table
+from rbridge.index.cautions import cautions
+from rbridge.index.estimate import estimate, index_table
 from rbridge.index.plan import Plan, plan_species
 from rbridge.index.result import Design, Part, SpeciesResult
 from rbridge.index.terms import Term
 from rbridge.model.fit import Fit
-from rbridge.model.spec import model_spec
 
 Outcome = SpeciesResult | RBridgeError
+
+# R takes a binomial's weights for numbers of trials, which a record's weight is not.
+_NOT_TRIALS = "non-integer"
 
 
 def fit_species(
@@ -23,7 +26,8 @@ def fit_species(
 ) -> list[Outcome]:
     """Each species' result or error. ``engine`` is "r", "native" or "both".
 
-    Without ``checks``, a Bayesian fit skips its information criteria and predictive checks.
+    Without ``checks``, a result has no cautions, and a Bayesian fit skips its information
+    criteria and predictive checks.
     """
     outcomes: dict[str, Outcome] = {}
     plans = []
@@ -44,6 +48,9 @@ def fit_species(
             outcomes[plan.species] = compare_species(first, *other) if other else first
         except RBridgeError as error:
             outcomes[plan.species] = error
+    for name, one in outcomes.items():
+        if checks and isinstance(one, SpeciesResult):
+            outcomes[name] = replace(one, warnings=(*one.warnings, *cautions(design, one)))
     return [outcomes[name] for name in names]
 
 
@@ -51,8 +58,10 @@ def _fit_parts(parts: Sequence[Part], engine: str) -> dict[Part, Fit | RBridgeEr
     """Fit every part. Those that differ only in their response share one set-up."""
     groups: dict[tuple[str, str, bytes], list[Part]] = {}
     for part in parts:
-        records = hashlib.sha256(part.data.index.to_numpy().tobytes()).digest()
-        groups.setdefault((part.formula, part.family, records), []).append(part)
+        records = hashlib.sha256(part.data.index.to_numpy().tobytes())
+        if part.weights is not None:
+            records.update(part.data[part.weights].to_numpy().tobytes())
+        groups.setdefault((part.formula, part.family, records.digest()), []).append(part)
     fits: dict[Part, Fit | RBridgeError] = {}
     for group in groups.values():
         try:
@@ -64,7 +73,7 @@ def _fit_parts(parts: Sequence[Part], engine: str) -> dict[Part, Fit | RBridgeEr
 
 def _fit_group(group: Sequence[Part], engine: str) -> Sequence[Fit | RBridgeError]:
     first = group[0]
-    spec = model_spec("gam", first.formula, first.family, method=first.method)
+    spec = first.spec
     if len(group) == 1:
         return [fit_spec(spec, first.data, engine)]
     # No covariate's name has a dot, so these cannot clash.
@@ -89,19 +98,26 @@ def _regression_result(
         if not fit.converged:
             converged = False
             warnings.append(f"The {which} did not converge. Do not use this index as it stands.")
-        warnings += [f"In the {which}: {text}" for text in fit.warnings]
+        told = [text for text in fit.warnings if part.name != "presence" or _NOT_TRIALS not in text]
+        warnings += [f"In the {which}: {text}" for text in told]
         parts.append(replace(part, fit=fit))
         engine = fit.engine
-    estimates = estimate_index(parts, plan.years, design.options.scale)
+    estimates = estimate(design, parts, plan.years)
+    if (regions := estimates.regions) is not None:
+        regions.insert(0, "species", plan.species)
     return SpeciesResult(
         name=plan.species,
-        index=index_table(design, plan, estimates),
+        index=index_table(design, plan, estimates.table),
         parts=tuple(parts),
         engine=engine,
         converged=converged,
         warnings=tuple(warnings),
         dropped=plan.dropped,
         subset=plan.subset,
+        steps=design.steps,
+        regions=regions,
+        density=estimates.density,
+        extrapolation=estimates.extrapolation,
     )
 
 
@@ -124,6 +140,7 @@ def _count_result(design: Design, plan: Plan, engine: str, checks: bool) -> Spec
         subset=plan.subset,
         comparison=fit.comparison,
         counts=fit,
+        steps=design.steps,
     )
 
 
@@ -143,5 +160,5 @@ def _count_model(design: Design, part: Part) -> CountModel:
         random=columns(part.terms, "random"),
         zero_factors=columns(design.zero_terms, "factor"),
         zero_linear=columns(design.zero_terms, "linear"),
-        k=design.options.k,
+        k=next((term.k for term in part.terms if term.kind == "smooth"), design.options.k),
     )

@@ -1,10 +1,14 @@
 """The main job: from a logbook to an index of abundance for each species."""
 
 import math
+import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 from rbridge.core.arguments import check_whole
 from rbridge.core.errors import FitError, InputError, RBridgeError, RBridgeWarning
@@ -12,12 +16,14 @@ from rbridge.core.names import listing
 from rbridge.core.workers import run_each, worker_count
 from rbridge.counts.model import Bayes
 from rbridge.engines import resolve_engine
+from rbridge.index import pace
 from rbridge.index.design import build_design
-from rbridge.index.options import COUNT_FAMILIES, PUBLISHED_POWER, Options
+from rbridge.index.keywords import configurable, read_keywords
+from rbridge.index.options import COUNT_FAMILIES, Options
 from rbridge.index.result import Design, SpeciesResult, Standardization
 from rbridge.index.species import Outcome, fit_species
+from rbridge.logbook.filters import CORE_TRIPS, CORE_YEARS, apply_filters
 from rbridge.logbook.logbook import Logbook
-from rbridge.targeting.methods import METHODS
 
 Names = str | Sequence[str] | None
 
@@ -27,6 +33,7 @@ _WORTH_WORKERS = {"native": 100_000, "slow": 10_000}
 _R_BATCH = 3
 
 
+@configurable
 def standardize(
     log: Logbook,
     target: Names = None,
@@ -52,17 +59,40 @@ def standardize(
     seed: int = 1,
     jobs: int | None = None,
     progress: bool = False,
+    tactics: int | None = None,
+    terms: Names = None,
+    presence_terms: Names = None,
+    knots: Mapping[str, Sequence[float]] | Names = None,
+    gamma: float = 1.0,
+    method: str | None = None,
+    weights: str | None = None,
+    add_constant: float | str | None = None,
+    space: Names = None,
+    space_time: str | None = None,
+    space_k: int | str | Sequence[int] | None = None,
+    grid: Any = None,
+    area: str | float | Mapping[Any, float] | None = None,
+    region: str | None = None,
+    average_over: Names = None,
+    at: Mapping[str, str | float] | Names = None,
+    step: str = "year",
+    keep: Names = None,
+    core_fleet: str | None = None,
+    core_years: int = CORE_YEARS,
+    core_trips: int = CORE_TRIPS,
+    config: str | Path | None = None,
 ) -> Standardization:
-    """Estimate a yearly index of abundance for each target, by default for every species.
+    """Estimate an index of abundance for each target, by default for every species.
 
     Args:
-        log: The records, from ``read_logbook``.
+        log: The records, from ``read_logbook``. With ``config``, also a file or a data frame.
         target: One species or several.
         factor: Columns with a fixed effect for each level. Year is always one.
         smooth: Columns with a smooth effect.
         linear: Columns with a straight-line effect.
         random: Columns with a random effect for each level.
-        targeting: "dpc" (the default with several species), "cluster", "subset" or "none".
+        targeting: "dpc" (the default with several species), "mixture", "cluster", "subset"
+            or "none".
         pcs: How many PCs to keep: "kaiser", "scree" or a number.
         root: The root taken of the catch proportions, 4 or 2.
         k: The basis size of every smooth.
@@ -75,84 +105,66 @@ def standardize(
         zero_factor: Factors in the zero part of "zinb".
         zero_linear: Straight-line effects in the zero part of "zinb".
         bayes: Sample the posterior of a count model; a ``Bayes`` changes the settings.
-        scale: Which mean of the index is 1, "geometric" or "arithmetic".
+        scale: Which mean of the index is 1, "geometric" or "arithmetic". "none" keeps the units.
         engine: "r", "native", "auto" (R where it starts) or "both" (R's index, compared).
         seed: Seeds the clusters, and the sampler under ``bayes=True``.
         jobs: How many processes to use; by default every core, if the job is large.
         progress: Show progress on standard error.
+        tactics: The number of tactics of the mixture; by default it is chosen.
+        terms: Further terms in mgcv's syntax, such as ``"s(depth, k=6) + factor(year):area"``.
+        presence_terms: What takes the place of ``terms`` in the presence part of a delta model.
+        knots: The knots of smooths by column, such as ``{"month": [0.5, 12.5]}``.
+        gamma: mgcv's ``gamma``. A value above 1 gives smoother fits.
+        method: How smoothness is chosen: "REML", "ML" or "GCV.Cp".
+        weights: A column of weights, or "cell" to give each cell of each step the same weight.
+        add_constant: The c of a lognormal model of log(CPUE + c), or a share of the mean rate
+            such as "10%".
+        space: The two columns of a spatial surface. Longitude and latitude are projected.
+        space_time: Lets the surface change: "smooth", or "yearly" for a field in each step.
+        space_k: The basis sizes of the surface, of its changing part and of time.
+        grid: A file or data frame with a row for each cell that the index is summed over.
+        area: The grid's column of areas, one area for all cells, or an area for each level of
+            ``average_over``.
+        region: A column whose levels each get an index too, in ``regions``.
+        average_over: Factors over whose levels the index is a mean.
+        at: Reference values, such as ``{"month": 6}``.
+        step: The time step: "year", "quarter" or "month".
+        keep: Conditions that a record must meet, such as ``"depth < 300"``.
+        core_fleet: The column of vessels. Only those that fish regularly are kept.
+        core_years: The least number of years in which a core vessel fished enough.
+        core_trips: The least number of records that is enough for a year.
+        config: A settings file in TOML. Keywords that are given override it.
 
     A species that fails is listed in ``failures`` and in a warning. If all do, that is an error.
     """
+    keywords = dict(locals())
     if not isinstance(log, Logbook):
         raise InputError("standardize takes a Logbook. Pass the data to read_logbook first.")
     if jobs is not None:
         check_whole("--jobs", jobs, 1)
-    options = Options(
-        target=tuple(dict.fromkeys(map(log.find_species, _names(target)))),
-        factor=_names(factor),
-        smooth=_names(smooth),
-        linear=_names(linear),
-        random=_names(random),
-        targeting=_targeting(log, targeting),
-        pcs=_pcs(pcs),
-        root=root,
-        k=k,
-        basis=basis,
-        clusters=clusters,
-        family=family,
-        power=_power(family, power),
-        effort_as=effort_as,
-        zero_factor=_names(zero_factor),
-        zero_linear=_names(zero_linear),
-        bayes=bayes if isinstance(bayes, Bayes) else Bayes(seed=seed) if bayes else None,
-        scale=scale,
-        engine=engine,
-        seed=seed,
-    )
-    result = _run(log, options, jobs, progress)
+    result = _run(log, *read_keywords(log, keywords), jobs, progress)
     for message in result.warnings:
-        warnings.warn(message, RBridgeWarning, stacklevel=2)
+        warnings.warn(message, RBridgeWarning, stacklevel=3)
     return result
 
 
-def _names(given: Names) -> tuple[str, ...]:
-    if given is None:
-        return ()
-    return (str(given),) if isinstance(given, str | int) else tuple(map(str, given))
-
-
-def _targeting(log: Logbook, given: str | None) -> str:
-    several = len(log.species) > 1
-    if given in METHODS and METHODS[given].needs_species and not several:
-        raise InputError(
-            f"--targeting {given} needs the catches of several species. Name them with "
-            "--species, or use --targeting none."
-        )
-    return given or ("dpc" if several else "none")
-
-
-def _pcs(given: str | int) -> str | int:
-    try:
-        return int(str(given))
-    except ValueError:
-        return given
-
-
-def _power(family: str, given: float | None) -> float | None:
-    if given is None:
-        return PUBLISHED_POWER if family == "tweedie" else None
-    try:
-        return float(given)
-    except ValueError:
-        raise InputError(f"--power must be a number between 1 and 2, not {given!r}.") from None
-
-
-def _run(log: Logbook, options: Options, jobs: int | None, progress: bool) -> Standardization:
-    design = _with_targets(build_design(log, options))
+def _run(
+    log: Logbook, options: Options, grid: Any, jobs: int | None, progress: bool
+) -> Standardization:
+    log, account, remarks = apply_filters(log, options.keep, options.core)
+    design = _with_targets(build_design(log, options, grid))
+    design = replace(design, filters=account, warnings=(*remarks, *design.warnings))
+    for each in account if progress else ():
+        print(f"{each.rule}: removed {each.removed:,}, left {each.left:,}.", file=sys.stderr)
     refused = _not_counts(log, design.options)
     targets = [name for name in design.options.target if name not in refused]
     engine = "both" if options.engine == "both" else resolve_engine(options.engine)
-    outcomes = refused | _fit_targets(design, targets, engine, jobs, progress)
+    rounds = math.ceil(len(targets) / worker_count(jobs, max(len(targets), 1)))
+    seconds = 0.0 if engine == "native" else pace.seconds_in_r(design, rounds)
+    if seconds > pace.SLOW and options.engine == "auto":
+        warnings.warn(pace.hint(seconds), RBridgeWarning, stacklevel=4)
+    with pace.still_fitting(seconds) if progress and seconds else nullcontext():
+        outcomes = refused | _fit_targets(design, targets, engine, jobs, progress)
     species = {name: one for name, one in outcomes.items() if isinstance(one, SpeciesResult)}
     failures = {name: one for name, one in outcomes.items() if isinstance(one, RBridgeError)}
     if not species:
