@@ -137,7 +137,7 @@ def _loss(y: Array, mu: Array, phi: float) -> Array:
 
 def _by_mean(y: Array, mu: Array, phi: float, order: int) -> Array:
     total = _polygamma(order - 1, mu * phi) + (-1) ** order * _polygamma(order - 1, (1 - mu) * phi)
-    return phi**order * (total - special.logit(y) if order == 1 else total)
+    return np.asarray(phi**order * (total - special.logit(y) if order == 1 else total))
 
 
 def _best_mean(y: Array, phi: float) -> Array:
@@ -149,4 +149,4 @@ def _best_mean(y: Array, phi: float) -> Array:
         mu = special.expit(special.logit(mu) - np.clip(step, -1, 1))
         if not np.abs(step).max() > 1e-5:
             break
-    return mu
+    return np.asarray(mu)

@@ -16,9 +16,9 @@ class Wald(Likelihood):
         return (constant - 3 * self._log_y) / 2, -self.count / 2, 0.0
 
     def log_likelihood(self, rows: Rows, scale: float) -> float:
-        # In R's AIC weights count rows, where the REML criterion takes them as precisions.
-        spread = self.weights @ np.log(2 * math.pi * scale * self.y**3)
-        return -float(spread + np.divide(self.deviance(rows), scale)) / 2
+        # Two conventions of R's AIC: weights count rows, where the REML criterion takes them as
+        # precisions, and deviance / scale is taken to be their sum, as it is for a glm.
+        return -float(self.weights @ (1 + np.log(2 * math.pi * scale * self.y**3))) / 2
 
     @cached_property
     def _log_y(self) -> float:

@@ -11,6 +11,7 @@ from rbridge.model.fit import Array
 from rbridge.native.families.arguments import Arguments
 from rbridge.native.families.distribution import Distribution
 from rbridge.native.families.likelihood import ByShape, Expansion, Likelihood, Rows, Shape
+from rbridge.native.families.rising import log_rising
 
 
 def read(arguments: Arguments) -> Distribution:
@@ -29,6 +30,7 @@ class NegativeBinomial(Likelihood):
         self.start = (math.log(distribution.theta or 1.0),)
         self._counts, which = np.unique(y, return_inverse=True)
         self._frequencies = np.bincount(which, weights)
+        self._log_factorials = float(self._frequencies @ special.gammaln(self._counts + 1))
 
     def at(self, shape: Shape) -> Distribution:
         if not self.distribution.estimated:
@@ -72,10 +74,8 @@ class NegativeBinomial(Likelihood):
 
     def normaliser(self, shape: Shape, log_scale: float) -> Expansion:
         y, theta = self._counts, math.exp(shape[0])
-        value = -special.betaln(y + 1, theta) - np.log(y + theta) - y * shape[0]
-        first = theta * (special.digamma(y + theta) - special.digamma(theta))
-        second = first + theta**2 * (special.polygamma(1, y + theta) - special.polygamma(1, theta))
-        total, slope, bend = np.stack([value, first - y, second]) @ self._frequencies
+        total, slope, bend = log_rising(theta, y) @ self._frequencies
+        total -= self._log_factorials
         if not self.shapes:
             return total, np.zeros(1), np.zeros((1, 1))
         return total, np.array([slope, 0]), np.array([[bend, 0], [0, 0]])

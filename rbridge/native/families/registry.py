@@ -48,7 +48,7 @@ FAMILIES = {
     "quasipoisson": Entry(quasi.read, _COUNT, quasi.QuasiLikelihood, quasi.LogQuasiPoisson),
     "quasibinomial": Entry(quasi.read, _SHARE, quasi.QuasiLikelihood),
     "inverse.gaussian": Entry(partial(_plain, 3.0), ("1/mu^2", *_REAL), inverse_gaussian.Wald),
-    "betar": Entry(beta.read, _SHARE, beta.BetaLikelihood, formals=(*_THETA, "eps")),
+    "betar": Entry(beta.read, _SHARE[:3], beta.BetaLikelihood, formals=(*_THETA, "eps")),
     "scat": Entry(scaled_t.read, _REAL, scaled_t.TLikelihood, formals=(*_THETA, "min.df")),
 }
 

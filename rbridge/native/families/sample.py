@@ -35,6 +35,8 @@ def bind(
             y, weights = y[0] / np.where(total > 0, total, 1), weights * total
             # R's convention, seen in its logLik: with single trials, weights count as trials.
             trials = total if total.max() > 1 else weights
+    if distribution.of_trials:
+        y = np.where(weights > 0, y, 0.0)  # as R reports it
     for fault, bad in distribution.faults(y).items():
         refuse(bad, fault)
     used = y[weights > 0]

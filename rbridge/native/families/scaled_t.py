@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from rbridge.core.errors import InputError
 from rbridge.core.stored import stored
@@ -19,6 +18,7 @@ from rbridge.native.families.arguments import Arguments
 from rbridge.native.families.by_mean import ByMean
 from rbridge.native.families.distribution import Distribution, Mask
 from rbridge.native.families.likelihood import Expansion, Shape
+from rbridge.native.families.rising import log_rising
 
 _FIRST_EXCESS = 3.0
 
@@ -115,13 +115,13 @@ class TLikelihood(ByMean):
 
     def normaliser(self, shape: Shape, log_scale: float) -> Expansion:
         df, total = self._df(shape), float(self.weights.sum())
-        value = -total * (float(special.betaln(df / 2, 0.5)) + math.log(self._width(shape)))
+        value, slope, bend = log_rising(df / 2, np.array([0.5]))[:, 0].tolist()
+        value = total * (value - math.log(2 * math.pi) / 2 - shape[1])
         gradient, hessian = np.zeros(self.shapes + 1), np.zeros((self.shapes + 1,) * 2)
         if self.shapes:
-            excess, u1, u2 = self._chain(shape)
-            low, high = (special.polygamma([0, 1], x / 2) for x in (df, df + 1))
-            slope, bend = (high - low) * [excess / 2, excess**2 / 4]
-            gradient[:2], hessian[0, 0] = (slope - u1, -1), slope + bend - u2
+            share = math.exp(shape[0]) / df
+            gradient[:2] = share * slope, -1
+            hessian[0, 0] = share * (share * bend + (1 - share) * slope)
         return value, total * gradient, total * hessian
 
     def _df(self, shape: Shape) -> float:
@@ -137,7 +137,7 @@ class TLikelihood(ByMean):
         return excess, share / 2, share * (1 - share) / 2
 
 
-def _log_derivatives(z: NDArray[np.complex128], stop: int) -> NDArray[np.complex128]:
+def _log_derivatives(z: NDArray[np.complexfloating], stop: int) -> NDArray[np.complex128]:
     """Give the derivatives of log(z) below the order `stop`, with zeros in place of log(z)."""
     out = np.zeros((stop, len(z)), dtype=np.complex128)
     out[1] = 1 / z
