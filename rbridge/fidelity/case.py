@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from rbridge.model.quantity import Quantity
+from rbridge.model.quantity import Comparison, Quantity
 
 
 @dataclass(frozen=True)
@@ -19,5 +19,9 @@ class Case:
     """Takes the engine, 'r' or 'native'."""
     packages: tuple[str, ...] = ()
     """The R packages that it needs besides mgcv. Without them, stored values are used."""
-    data_from_r: bool = False
-    """Its data ship with R, so it cannot run without R."""
+    needs_r: str = ""
+    """Why stored values cannot stand in for R, if they cannot."""
+    judge: Callable[[], Comparison] | None = None
+    """For a model: applies the rule for "equal to mgcv", with R on this machine."""
+    stored_case: str = ""
+    """For a model: the case of that rule which R's stored values test."""

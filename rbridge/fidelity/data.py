@@ -46,6 +46,13 @@ def simulated_trips(rows: int = 500, seed: int = 1) -> pd.DataFrame:
         fish=random.poisson(expected),
         sharks=random.negative_binomial(1.5, 1.5 / (1.5 + expected)),
         present=random.binomial(1, expit(eta)),
+        share=random.beta(8 * expit(eta), 8 * expit(-eta)),
+        girth=5 + eta + 0.3 * random.standard_t(4, rows),
+        soak=random.wald(mu, 8),
+        anomaly=mu + random.normal(0, 0.6, rows),
+        trust=random.randint(0, 4, rows),
+        grade=pd.Categorical(trips["gear"], ordered=True),
+        area=pd.cut(trips["lon"], np.linspace(54, 57, 7), labels=list("ABCDEF")).astype(object),
     )
 
 

@@ -1,6 +1,7 @@
 """The table of models that both engines fit."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from rbridge.engines import fit_spec
+from rbridge.fidelity import rule
 from rbridge.fidelity.case import Case
-from rbridge.fidelity.compare import fit_quantities, year_effects
+from rbridge.fidelity.compare import fit_quantities, judge_fits, year_effects
 from rbridge.fidelity.data import shipped_with_r, simulated_trips
-from rbridge.model.quantity import Quantity
+from rbridge.model.fit import Fit
+from rbridge.model.quantity import Comparison, Quantity
 from rbridge.model.spec import Fitter, ModelSpec, model_spec
 
 _YEAR = "factor(year)"
@@ -19,6 +22,55 @@ _SMOOTHS = f"{_YEAR} + s(pc, k = 6) + s(depth, k = 6)"
 _LOGBOOK = f'{_SMOOTHS} + gear + s(month, bs = "cc", k = 6) + s(vessel, bs = "re")'
 _EFFORT = "offset(log(hours))"
 _MONTHS = {"month": (0.5, 12.5)}
+_CHAIN = 'A = "B", B = c("A", "C"), C = c("B", "D"), D = c("C", "E"), E = c("D", "F"), F = "E"'
+# Each row is a name, its terms, a response and its family.
+_TERMS = (
+    ("te", "te(lon, lat, k = c(5, 4))", "cpue", "tw"),
+    (
+        "te with d, m",
+        "te(lon, lat, pc, d = c(2, 1), k = c(8, 4), m = c(2, 2))",
+        "length",
+        "gaussian",
+    ),
+    ("te with cc, re", 'te(month, gear, bs = c("cc", "re"), k = c(5, 3))', "fish", "poisson"),
+    ("ti", "s(pc, k = 5) + s(depth, k = 5) + ti(lon, lat, k = 4)", "weight", "Gamma(link=log)"),
+    ("by a factor, id", "gear + s(pc, by = gear, k = 5, id = 1)", "sharks", "nb"),
+    ("by an ordered factor", "grade + s(pc, by = grade, k = 5)", "fish", "poisson"),
+    (
+        "by a number",
+        's(depth, by = hours, k = 6) + s(vessel, by = hours, bs = "re")',
+        "fish",
+        "poisson",
+    ),
+    ("side conditions", "s(lon, k = 4) + te(lon, lat, k = 4)", "fish", "poisson"),
+    ("fs", 's(pc, gear, bs = "fs", k = 5, xt = "cc")', "length", "gaussian"),
+    ("ts", 's(pc, bs = "ts", k = 6) + s(lon, lat, bs = "ts", k = 12)', "cpue", "Tweedie(1.4)"),
+    (
+        "ps, cp, bs",
+        's(pc, bs = "ps") + s(month, bs = "cp", k = 6) + s(depth, bs = "bs")',
+        "fish",
+        "poisson",
+    ),
+    (
+        "ds, m",
+        's(lon, lat, bs = "ds", m = c(1, 0.5), k = 15) + s(pc, m = 1, k = 6)',
+        "length",
+        "gaussian",
+    ),
+    ("tp in 3-D", "s(lon, lat, pc, k = 20)", "fish", "poisson"),
+    (
+        "gp, mrf",
+        f's(depth, bs = "gp", k = 8) + s(area, bs = "mrf", xt = list(nb = list({_CHAIN})))',
+        "fish",
+        "poisson",
+    ),
+    (
+        "ns, bs, cut",
+        "ns(pc, df = 3) + bs(depth, df = 4) + cut(lat, 3) + s(month, k = 5)",
+        "fish",
+        "poisson",
+    ),
+)
 
 
 def _case(
@@ -29,25 +81,49 @@ def _case(
     *,
     data: str | int = 500,
     fitter: Fitter = "gam",
+    needs_r: str = "",
     **settings: Any,
 ) -> Case:
     """`data` is a number of simulated rows, or the name of a data set in R."""
     spec = model_spec(fitter, formula, family, method=method, **settings)
-    if isinstance(data, str):
-        table = partial(shipped_with_r, data)
-        packages = ("MASS",) if data.startswith("MASS") else ()
-        return Case(f"{data}: {name}", partial(_measure, spec, table), packages, data_from_r=True)
     packages = ("MASS",) if (fitter, family) == ("glm", "nb") else ()
-    return Case(name, partial(_measure, spec, partial(simulated_trips, data)), packages)
+    if isinstance(data, str):
+        name, table = f"{data}: {name}", partial(shipped_with_r, data)
+        packages = ("MASS",) if data.startswith("MASS") else ()
+    else:
+        table = partial(simulated_trips, data)
+    # The native glm stops where R's does, so R's default answer is the one to store.
+    stored = rule.DEFAULT if fitter == "glm" else rule.TIGHT if spec.sp is None else rule.SAME_SP
+    return Case(
+        name,
+        partial(_measure, spec, table),
+        packages,
+        needs_r="Its data ship with R." if isinstance(data, str) else needs_r,
+        judge=partial(_judge, spec, table),
+        stored_case=stored,
+    )
 
 
 def _measure(spec: ModelSpec, table: Callable[[], pd.DataFrame], engine: str) -> list[Quantity]:
+    if engine == "r" and spec.fitter != "glm":
+        spec = replace(spec, control=rule.TIGHT_CONTROL)
     fit = fit_spec(spec, table(), engine)
-    converged = Quantity("converged", np.float64(fit.converged), 0, relative=False)
-    return [*fit_quantities(fit), *year_effects(fit), converged]
+    return [*fit_quantities(fit), *_more(fit)]
 
 
-_glm = partial(_case, fitter="glm")
+def _judge(spec: ModelSpec, table: Callable[[], pd.DataFrame]) -> Comparison:
+    data = table()
+    native = fit_spec(spec, data, "native")
+    return judge_fits(fit_spec(spec, data, "r"), native, data, _more).comparison
+
+
+def _more(fit: Fit) -> list[Quantity]:
+    # At tight convergence mgcv often stops on rounding error, which is no failure.
+    failed = np.float64(fit.engine == "native" and not fit.converged)
+    return [*year_effects(fit), Quantity("native failure to converge", failed, 0, relative=False)]
+
+
+_glm, _bam = partial(_case, fitter="glm"), partial(_case, fitter="bam")
 
 CASES = (
     _case("fixed sp: tp, gaussian", f"length ~ {_YEAR} + s(pc) + s(depth)", sp=[0.3, 2]),
@@ -76,6 +152,22 @@ CASES = (
     _case("tw, no smooth", f"cpue ~ {_YEAR} + gear", "tw", "REML"),
     _case("nb, REML, offset", f"sharks ~ {_LOGBOOK} + {_EFFORT}", "nb", "REML"),
     _case("nb, ML", f"sharks ~ {_SMOOTHS}", "nb", "ML"),
+    _case("betar, REML", f"share ~ {_SMOOTHS}", "betar", "REML"),
+    _case("scat, REML", f"girth ~ {_SMOOTHS}", "scat", "REML"),
+    _case("quasipoisson, REML", f"sharks ~ {_SMOOTHS}", "quasipoisson", "REML", weights="hours"),
+    _case("quasibinomial, GCV", f"share ~ {_SMOOTHS}", "quasibinomial"),
+    _case("gaussian, log link, y <= 0", f"anomaly ~ {_SMOOTHS}", "gaussian(link=log)", "REML"),
+    _case("zero weights", f"weight ~ {_SMOOTHS}", "Gamma(link=log)", "REML", weights="trust"),
+    *(_case(name, f"{y} ~ {_YEAR} + {terms}", family, "REML") for name, terms, y, family in _TERMS),
+    _case(
+        "cs",
+        f'cpue ~ {_YEAR} + s(depth, bs = "cs", k = 6)',
+        "Tweedie(1.4)",
+        "REML",
+        needs_r="mgcv's penalty depends on how this machine's LAPACK rounds.",
+    ),
+    _glm("glm: quasipoisson", f"sharks ~ {_YEAR} + pc + {_EFFORT}", "quasipoisson"),
+    _glm("glm: inverse.gaussian", f"soak ~ {_YEAR} + gear", "inverse.gaussian", weights="trust"),
     _glm("glm: gaussian", f"length ~ {_YEAR} * gear + sqrt(depth) + I(pc^2)", weights="hours"),
     _glm("glm: poisson", f"fish ~ {_YEAR} + gear:pc + {_EFFORT}", "poisson"),
     _glm("glm: binomial", f"present ~ {_YEAR} + night + poly(depth, 2)", "binomial"),

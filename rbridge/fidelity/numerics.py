@@ -7,8 +7,8 @@ import numpy as np
 
 from rbridge.fidelity.case import Case
 from rbridge.fidelity.data import simulated_trips
+from rbridge.model.draws import rtweedie
 from rbridge.model.quantity import Quantity
-from rbridge.native.families.draws import rtweedie
 from rbridge.native.families.tweedie import log_density
 from rbridge.native.linalg.pca import correlation_pca
 from rbridge.r import session

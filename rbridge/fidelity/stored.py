@@ -36,8 +36,8 @@ def read_stored() -> StoredValues:
 
 
 def write_stored(cases: Iterable[Case]) -> None:
-    """Run every case that has its own data in R, and store one line for each quantity."""
-    cases = [case for case in cases if not case.data_from_r]
+    """Run every case that can be stored in R, and store one line for each quantity."""
+    cases = [case for case in cases if not case.needs_r]
     versions = session.versions(*sorted({name for case in cases for name in case.packages}))
     lines = [json.dumps(_entry(case, thinned(q))) for case in cases for q in case.measure("r")]
     values = ",\n".join(lines)

@@ -1,7 +1,7 @@
 """A quantity that both engines compute, and the verdict on their difference."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from rbridge.core.stored import stored
 AGREES, DIFFERS = "agrees", "differs"
 FITTED, FITTED_AT_FIXED_SP, STANDARD_ERRORS = 1e-4, 1e-7, 1e-3
 EDF, POWER, THETA, AIC = 0.01, 1e-4, 1e-3, 0.05
+SCORE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -37,26 +38,37 @@ class Comparison:
     """How far the native engine lies from R."""
 
     table: pd.DataFrame
-    """One row for each quantity: quantity, measure, difference, tolerance, verdict."""
+    """One row for each quantity: quantity, measure, difference, tolerance, verdict.
+
+    Where mgcv's default answer is known, from_default holds the difference from it.
+    """
     notes: tuple[str, ...] = ()
+    case: str | None = None
+    """The case of the rule for "equal to mgcv" that held: 'same sp', 'default', 'tight
+    convergence', 'native sp' or 'none'. It is None for what mgcv does not fit."""
 
     @property
     def agrees(self) -> bool:
         """Whether every difference is within its tolerance."""
         return bool((self.table["verdict"] == AGREES).all())
 
+    def beside(self, default: "Comparison") -> "Comparison":
+        """Add the differences that `default` found from mgcv's default answer."""
+        gaps = default.table.set_index("quantity")["difference"]
+        return replace(self, table=self.table.assign(from_default=self.table["quantity"].map(gaps)))
+
     def __add__(self, other: "Comparison") -> "Comparison":
         table = pd.concat([self.table, other.table], ignore_index=True)
-        return Comparison(table, self.notes + other.notes)
+        return Comparison(table, self.notes + other.notes, self.case or other.case)
 
     def __repr__(self) -> str:
-        table = self.table.to_string(index=False, float_format="{:.2g}".format)
+        table = self.table.to_string(index=False, na_rep="", float_format="{:.2g}".format)
         return "\n".join([table, *self.notes])
 
     def _repr_html_(self) -> str:
         from html import escape
 
-        table = self.table.to_html(index=False, float_format="{:.2g}".format, border=0)
+        table = self.table.to_html(index=False, na_rep="", float_format="{:.2g}".format, border=0)
         return table + "".join(f"<p>{escape(note)}</p>" for note in self.notes)
 
 

@@ -5,15 +5,14 @@ import pandas as pd
 import pytest
 
 import rbridge
-from rbridge.fidelity.compare import compare_fits, year_effects
-from rbridge.model.quantity import compare
+from rbridge.fidelity.compare import judge_fits, year_effects
 
 pytestmark = pytest.mark.r
 
 
 def assert_engines_agree(formula, data, family, method="REML"):
     fits = [rbridge.gam(formula, data, family, method=method, engine=e) for e in ("r", "native")]
-    comparison = compare_fits(*fits) + compare(*map(year_effects, fits))
+    comparison = judge_fits(*fits, data, year_effects).comparison
     print(comparison)
     assert comparison.agrees, comparison
     assert all(fit.converged for fit in fits)

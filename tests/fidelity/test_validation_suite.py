@@ -34,7 +34,7 @@ def test_without_r_the_stored_values_are_used_and_named(tmp_path, capsys):
     table = pd.read_csv(tmp_path / "validation.csv")
     assert list(table["case"].unique()) == [case.name for case in validate.CASES]
     not_run = table["verdict"] == "not run"
-    assert list(table["case"][not_run]) == [c.name for c in validate.CASES if c.data_from_r]
+    assert list(table["case"][not_run]) == [c.name for c in validate.CASES if c.needs_r]
     assert (table["difference"] <= table["tolerance"])[~not_run].all()
     manifest = json.loads((tmp_path / "manifest.json").read_text())
     assert f"mgcv {manifest['stored_versions']['mgcv']}" in capsys.readouterr().err
@@ -86,19 +86,20 @@ def test_compare_engines_gives_a_verdict_and_the_scores_behind_a_disagreement(he
     model = ("cpue ~ factor(year) + s(pc, k = 6)", simulated_trips(), "tw")
     comparison = rbridge.compare_engines(*model, method="REML")
     assert comparison.agrees
+    assert comparison.table["from_default"].notna().all()
     assert list(comparison.table["quantity"]) == [
         *("fitted values", "standard errors", "edf", "power", "AIC")
     ]
     heavier_penalty()
     comparison = rbridge.compare_engines(*model, method="REML")
-    assert not comparison.agrees
+    assert (comparison.agrees, comparison.case) == (False, "none")
     assert "REML score" in repr(comparison)
 
 
 @pytest.mark.r
 def test_a_model_that_only_r_can_fit_is_refused_and_not_compared_with_itself():
-    with pytest.raises(rbridge.UnsupportedError, match="te"):
-        rbridge.compare_engines("length ~ te(lon, lat)", simulated_trips())
+    with pytest.raises(rbridge.UnsupportedError, match="ad"):
+        rbridge.compare_engines("length ~ s(pc, bs = 'ad')", simulated_trips())
 
 
 @pytest.mark.r

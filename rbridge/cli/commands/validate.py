@@ -1,5 +1,6 @@
 """rbridge validate"""
 
+import math
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -28,7 +29,8 @@ def command(
 
     if out is not None:
         storage.check_free(out, "validate", ["validation.csv"])
-    print(f"  {'quantity':<34}{'measure':<16}{'difference':>11}{'tolerance':>11}  verdict")
+    numbers = f"{'difference':>11}{'tolerance':>11}{'from default':>14}"
+    print(f"  {'quantity':<34}{'measure':<16}{numbers}  verdict")
     outcomes = []
     for outcome in validate(use_r=not stored):
         _show(outcome)
@@ -55,9 +57,11 @@ def _show(outcome: "Outcome") -> None:
         return
     for row in outcome.comparison.table.itertuples():
         numbers = f"{row.difference:>11.2g}{row.tolerance:>11.2g}"
+        default = getattr(row, "from_default", math.nan)
+        numbers += " " * 14 if math.isnan(default) else f"{default:>14.2g}"
         print(f"  {row.quantity:<34}{row.measure:<16}{numbers}  {row.verdict}", flush=True)
-    if outcome.note:
-        print(f"  {outcome.note}")
+    for note in filter(None, (*outcome.comparison.notes, outcome.note)):
+        print(f"  {note}")
 
 
 def _references(outcomes: Sequence["Outcome"]) -> dict[str, dict[str, str]]:
@@ -76,11 +80,16 @@ def _write(folder: Path, outcomes: Sequence["Outcome"], stored: bool) -> None:
     not_run = pd.DataFrame({"verdict": ["not run"]})
     table = pd.concat(
         (o.comparison.table if o.comparison else not_run).assign(
-            case=o.case, reference=o.reference, note=o.note
+            case=o.case,
+            reference=o.reference,
+            note=o.note,
+            rule_case=o.comparison.case if o.comparison else None,
         )
         for o in outcomes
     )
-    storage.write_csv(folder / "validation.csv", table[["case", *table.columns.drop("case")]])
+    columns = ["case", "quantity", "measure", "difference", "tolerance", "verdict", "reference"]
+    columns += ["note", "rule_case", "from_default"]
+    storage.write_csv(folder / "validation.csv", table.reindex(columns=columns))
     references = _references(outcomes)
     storage.write_manifest(
         folder,
