@@ -195,7 +195,7 @@ def assemble(
         np.array(layout.scales),
         links,
         sp,
-        tuple(loose),
+        (*loose, *(_tied_columns(smooth.tied) for smooth in smooths if smooth.tied)),
     )
 
 
@@ -304,6 +304,13 @@ def _check_recentring(
             raise unsupported(f"ML for {request.label}, only REML and GCV")
         if not has_constant or (request.by is not None and (request.by,) not in factors):
             raise unsupported(f"{request.label} without an intercept or its by factor as a term")
+
+
+def _tied_columns(labels: list[str]) -> str:
+    return (
+        f"Part of {' and '.join(labels)} repeats another smooth, and rounding decides which columns "
+        "are left out, so mgcv's fit may differ. Write the interaction with ti()."
+    )
 
 
 def _loose_sp(plan: Plan) -> str:

@@ -30,16 +30,16 @@ def _size(margin: Margin, levels: Levels) -> int:
 def _build(margin: Margin, data: Covariates) -> Basis:
     d, (m, s), k = len(data.points), _orders(margin), _size(margin, data.levels)
     shift, powers = radial.centre(data.points), radial.powers_below(m, d)
-    knots = choose_knots(margin, data.points, shift, k)
+    knots = choose_knots(margin, data.points, 0.0, k) - shift
     power = round(2 * m + 2 * s - d)
     kernel = radial.PowerKernel(power, (-1.0) ** (power // 2 + 1))
-    found = radial.spectrum(kernel, knots, k, data, shift)
-    polynomials = found.vectors @ radial.monomials(knots, powers).T
+    vectors, between, sums = radial.reduced(kernel, knots, k, data, shift)
+    polynomials = vectors @ radial.monomials(knots, powers).T
     free = np.linalg.qr(polynomials, mode="complete").Q[:, len(powers) :].T
-    root = np.pad(root_of(free * found.values @ free.T, 0), ((0, 0), (0, len(powers))))
-    functions = Mixed(radial.Radial(knots, free @ found.vectors, kernel, powers), np.eye(k), shift)
-    columns = np.vstack([free @ found.sums, radial.monomials(data.points - shift, powers)])
-    return Basis(functions, columns, (root,))
+    root = np.pad(root_of(free @ between @ free.T, 0), ((0, 0), (0, len(powers))))
+    functions = Mixed(radial.Radial(knots, free @ vectors, kernel, powers), np.eye(k), shift)
+    columns = np.vstack([free @ sums, radial.monomials(data.points - shift, powers)])
+    return Basis(functions, columns, (root,), suffixes=("S",))
 
 
 DUCHON = Kind(_build, _size)

@@ -7,12 +7,15 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
+from scipy.linalg import lapack, qr
 
 from rbridge.model.fit import Array
 from rbridge.native.jit import compiled
 
 _BLOCK = 8
+_SMALL_PRODUCT = (
+    900_000  # multiplications; below a million, OpenBLAS does not copy the matrix first
+)
 
 
 def largest(values: Array, k: int) -> NDArray[np.intp]:
@@ -22,31 +25,52 @@ def largest(values: Array, k: int) -> NDArray[np.intp]:
 
 
 def of_matrix(matrix: Array, k: int) -> tuple[Array, Array]:
-    """Run block Lanczos, which reads the matrix once for several vectors."""
+    """Find k eigenpairs of a matrix that is written out."""
+    found = _block_lanczos(matrix, k) if 4 * k + 100 < len(matrix) else None
+    if found is None:
+        values, vectors = np.linalg.eigh(matrix)
+        keep = largest(values, k)
+        found = values[keep], vectors[:, keep].T
+    return found[0], _signed(found[1])
+
+
+def _block_lanczos(matrix: Array, k: int) -> tuple[Array, Array] | None:
+    """A block reads the matrix once for several vectors, and finds both of two tied values."""
     size = len(matrix)
     most = min(size - _BLOCK, 6 * k + 400) // _BLOCK * _BLOCK
-    check = (2 * k + 64) // _BLOCK * _BLOCK
-    if 1.5 * check < size:
-        basis, small = np.empty((most + _BLOCK, size)), np.zeros((most, most))
-        basis[:_BLOCK] = np.linalg.qr(np.random.default_rng(0).random((size, _BLOCK)) - 0.5).Q.T
-        for done in range(_BLOCK, most + 1, _BLOCK):
-            known, last = basis[:done], slice(done - _BLOCK, done)
-            image = known[last] @ matrix
-            small[last, :done] = image @ known.T
-            # Normalising between the two passes keeps a nearly exhausted block orthogonal.
-            fresh, triangle = np.linalg.qr((image - small[last, :done] @ known).T)
-            fresh -= known.T @ (known @ fresh)
-            basis[done : done + _BLOCK] = np.linalg.qr(fresh).Q.T
-            if done >= check:
-                values, vectors = np.linalg.eigh(small[:done, :done])
-                keep = largest(values, k)
-                error = np.linalg.norm(triangle @ vectors[last, keep], axis=0)
-                if (error < 1e-11 * np.abs(values[keep]) + 1e-16 * np.abs(values).max()).all():
-                    return values[keep], _signed(vectors[:, keep].T @ known)
-                check += max(_BLOCK, done // 8)
-    values, vectors = np.linalg.eigh(matrix)
-    keep = largest(values, k)
-    return values[keep], _signed(vectors[:, keep].T)
+    basis, small = np.empty((most + _BLOCK, size)), np.zeros((most, most))
+    image = np.random.default_rng(0).random((size, _BLOCK)) - 0.5
+    basis[:_BLOCK] = _fresh_block(image, basis[:0])[0]
+    check = 2.3 * k + 64  # about where thin plates converge
+    for done in range(_BLOCK, most + 1, _BLOCK):
+        last, near = slice(done - _BLOCK, done), slice(max(done - 2 * _BLOCK, 0), done)
+        block = np.ascontiguousarray(basis[last].T)
+        step = max(_SMALL_PRODUCT // block.size, 16)
+        for start in range(0, size, step):
+            np.matmul(matrix[start : start + step], block, out=image[start : start + step])
+        small[last, near] = (basis[near] @ image).T
+        image -= basis[near].T @ small[last, near].T
+        basis[done : done + _BLOCK], triangle = _fresh_block(image, basis[:done])
+        if done >= check:
+            values, vectors = np.linalg.eigh(small[:done, :done])
+            keep = largest(values, k)
+            error = np.linalg.norm(triangle @ vectors[last, keep], axis=0)
+            if (error < 1e-10 * np.abs(values[keep]) + 1e-16 * np.abs(values).max()).all():
+                return values[keep], vectors[:, keep].T @ basis[:done]
+            check = done * 1.1
+    return None
+
+
+def _fresh_block(columns: Array, basis: Array) -> tuple[Array, Array]:
+    """Give orthonormal rows that span some columns less the basis, and their triangular factor."""
+    fresh, triangle = qr(columns, mode="economic", check_finite=False)
+    for _ in range(3):
+        fresh = fresh - ((basis @ fresh).T @ basis).T
+        gram = fresh.T @ fresh
+        if np.abs(gram - np.eye(len(gram))).max() < 1e-2:
+            return np.linalg.inv(np.linalg.cholesky(gram)) @ fresh.T, triangle
+        fresh = qr(fresh, mode="economic")[0]  # the columns were mostly rounding error
+    return fresh.T, triangle
 
 
 def _signed(vectors: Array) -> Array:

@@ -49,7 +49,7 @@ def _build(margin: Margin, data: Covariates) -> Basis:
             "and its power must be above 0 and at most 2."
         )
     k, shift = _size(margin, data.levels), radial.centre(data.points)
-    knots = choose_knots(margin, data.points, shift, k)
+    knots = choose_knots(margin, data.points, 0.0, k) - shift
     if reach <= 0:
         reach = float(radial.kernel_matrix(radial.PowerKernel(1, 1), knots, knots).max())
     kernel = Correlation(int(abs(shape)), reach, power)
@@ -58,7 +58,7 @@ def _build(margin: Margin, data: Covariates) -> Basis:
     root = np.eye(len(found.values), k) * np.sqrt(np.abs(found.values))[:, None]
     functions = Mixed(radial.Radial(knots, found.vectors, kernel, powers), np.eye(k), shift)
     columns = np.vstack([found.sums, radial.monomials(data.points - shift, powers)])
-    return Basis(functions, columns, (root,))
+    return Basis(functions, columns, (root,), suffixes=("S",))
 
 
 PROCESS = Kind(_build, _size)

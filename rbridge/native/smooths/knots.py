@@ -16,8 +16,8 @@ from rbridge.native.smooths.request import Margin
 MOST_KNOTS = 2000
 
 
-def choose_knots(margin: Margin, points: Array, shift: Array, k: int) -> Array:
-    """Give the knots less the shift, each a column."""
+def choose_knots(margin: Margin, points: Array, shift: Array | float, k: int) -> Array:
+    """Give the knots less the shift, each a column. The shift bears on which are sampled."""
     if margin.knots:
         if len(margin.knots) != len(points) or len(set(map(len, margin.knots))) != 1:
             raise InputError(f"Give equally many knots for each covariate of {margin.label}.")
@@ -55,19 +55,23 @@ def subsample(points: Array, size: int = MOST_KNOTS, seed: int = 1) -> Array:
     return points[:, _draw_without_replacement(count, size, _r_stream(seed, size))]
 
 
-def _in_text_order(points: Array, shift: Array) -> Array:
+def _in_text_order(points: Array, shift: Array | float) -> Array:
     """Order points of several dimensions as text, which is how mgcv's uniquecombs returns them."""
-    ranks = np.stack([_text_rank(values) for values in points - shift])
-    back = distinct_points(ranks)[1]
-    return points[:, np.unique(back, return_index=True)[1]]
+    ranks = np.zeros_like(points)
+    undecided = np.ones(points.shape[1], dtype=np.bool_)
+    for rank, values in zip(ranks, points - shift, strict=True):
+        rank[undecided] = own = _text_rank(values[undecided])
+        undecided[undecided] = np.bincount(own)[own] > 1
+    return points[:, np.unique(distinct_points(ranks)[1], return_index=True)[1]]
 
 
-def _text_rank(values: Array) -> Array:
+def _text_rank(values: Array) -> NDArray[np.intp]:
     distinct, back = np.unique(values, return_inverse=True)
-    # In this range R writes a number as Python does, and Python is much quicker.
-    texts = [f"{v:.15g}" if 1e-3 <= abs(v) < 1e5 else number_text(v) for v in distinct.tolist()]
-    ranks = np.unique(np.array(texts, dtype=np.bytes_), return_inverse=True)[1]
-    return ranks[back].astype(np.float64)
+    # Between 0.001 and 100,000 R writes a number as C does, and this is much quicker.
+    texts = (b"%.15g " * len(distinct) % tuple(distinct.tolist())).split()
+    for at in np.flatnonzero((np.abs(distinct) < 1e-3) | (np.abs(distinct) >= 1e5)):
+        texts[at] = number_text(distinct[at]).encode()
+    return np.unique(np.array(texts, dtype=np.bytes_), return_inverse=True)[1][back]
 
 
 @lru_cache(maxsize=4)

@@ -15,8 +15,13 @@ def natural(columns: Array, root: Array) -> tuple[Array, Array]:
     triangle = np.linalg.qr(columns.T, mode="r")
     inverse = solve_triangular(triangle, np.eye(len(triangle)))
     _, sizes, turn = np.linalg.svd(root @ inverse)
-    # Any basis of the null space would do. In mgcv's, all but one are as a rule orthogonal to the
-    # first column, all but two to the second, and so on.
-    null = turn[len(root) :]
-    null[:] = np.linalg.qr(null, mode="r")
+    turn[len(root) :] = staircase(turn[len(root) :])
     return turn @ inverse.T, sizes
+
+
+def staircase(rows: Array) -> Array:
+    """Turn orthonormal rows so that the second starts with one zero, the third with two, and so on.
+
+    Any basis of a null space would do. This is the one that mgcv's results have as a rule.
+    """
+    return np.asarray(np.linalg.qr(rows, mode="r"))

@@ -102,8 +102,8 @@ def _prepare(order: Order, data: Covariates) -> Prepared:
     if recentred := spanned is not reported:
         change = reported @ spanned.T @ working.to_reported
         working = replace(working, to_reported=change, to_working=np.asarray(np.linalg.inv(change)))
-    numbered = [str(j + 1) if len(roots) > 1 else "" for j in range(len(roots))]
-    suffixes = (*basis.suffixes, "")[: len(roots)] if basis.suffixes else tuple(numbered)
+    names = [*basis.suffixes, *[""] * len(roots)] if basis.suffixes else range(1, len(roots) + 1)
+    suffixes = ("",) if len(roots) == 1 else tuple(map(str, names[: len(roots)]))
     functions = mix(basis.functions, reported)
     return Prepared(
         functions,

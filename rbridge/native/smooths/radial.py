@@ -93,13 +93,29 @@ def monomials(points: Array, powers: Powers) -> Array:
 def spectrum(kernel: Kernel, knots: Array, k: int, data: Covariates, shift: Array) -> Spectrum:
     """Find k eigenpairs, or take them from a larger basis of the model on the same points."""
     key = kernel, knots.tobytes()
+    found: Spectrum | None
     points, found = data.shared.get(key, (None, None))
     if found is None or len(found.values) < k or not np.array_equal(points, data.points):
         values, vectors = eigen.of_matrix(kernel_matrix(kernel, knots, knots), k)
-        found = Spectrum(values, vectors, _kernel_sums(kernel, knots, vectors, data.points - shift))
+        # At a knot, the sum that an eigenvector weights is its own element times its eigenvalue.
+        sums = _kernel_sums(kernel, knots, vectors, data.points - shift, values[:, None] * vectors)
+        found = Spectrum(values, vectors, sums)
         data.shared[key] = data.points, found
+    if len(found.values) == k:
+        return found
     keep = eigen.largest(found.values, k)
     return Spectrum(found.values[keep], found.vectors[keep], found.sums[keep])
+
+
+def reduced(
+    kernel: Kernel, knots: Array, k: int, data: Covariates, shift: Array
+) -> tuple[Array, Array, Array]:
+    """Give k weightings of the knots, the kernel between them, and their sums at the data."""
+    if knots.shape[1] == k:  # nothing to cut, so each knot stands alone
+        sums = kernel_matrix(kernel, knots, data.points - shift)
+        return np.eye(k), kernel_matrix(kernel, knots, knots), sums
+    found = spectrum(kernel, knots, k, data, shift)
+    return found.vectors, np.diag(found.values), found.sums
 
 
 def kernel_matrix(kernel: Kernel, points: Array, knots: Array) -> Array:
@@ -113,13 +129,20 @@ def kernel_matrix(kernel: Kernel, points: Array, knots: Array) -> Array:
     return matrix
 
 
-def _kernel_sums(kernel: Kernel, knots: Array, weights: Array, points: Array) -> Array:
-    distinct, back = distinct_points(points)
-    sums = np.empty((len(weights), distinct.shape[1]))
-    for start in range(0, distinct.shape[1], _POINTS_AT_ONCE):
-        some = slice(start, start + _POINTS_AT_ONCE)
-        sums[:, some] = weights @ kernel_matrix(kernel, distinct[:, some], knots).T
-    return sums.take(back, axis=1)
+def _kernel_sums(
+    kernel: Kernel, knots: Array, weights: Array, points: Array, at_knots: Array | None = None
+) -> Array:
+    known = 0 if at_knots is None else knots.shape[1]
+    distinct, back = distinct_points(np.hstack([knots[:, :known], points]))
+    sums = np.empty((distinct.shape[1], len(weights)))
+    unknown = np.ones(len(sums), dtype=np.bool_)
+    if at_knots is not None:
+        sums[back[:known]], unknown[back[:known]] = at_knots.T, False
+    places = np.flatnonzero(unknown)
+    for start in range(0, len(places), _POINTS_AT_ONCE):
+        some = places[start : start + _POINTS_AT_ONCE]
+        sums[some] = kernel_matrix(kernel, distinct[:, some], knots) @ weights.T
+    return sums[back[known:]].T
 
 
 @compiled

@@ -1,7 +1,7 @@
 """Sets up the smooths of one model: their bases, their copies by level, and side conditions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import prod
 
 import numpy as np
@@ -70,6 +70,8 @@ class Built:
     working: list[Working]
     """For each copy."""
     kept: list[Codes | None]
+    tied: list[str] = field(default_factory=list)
+    """The copies in which rounding chose the columns to keep."""
 
     @property
     def smooth(self) -> Smooth:
@@ -223,7 +225,10 @@ def _impose_side_conditions(built: list[Built], has_constant: bool) -> None:
             if others:
                 constant = np.ones((int(has_constant), smooth.columns.shape[1]))
                 earlier = np.vstack([constant, *(o.written_out(j) for o, j in others.values())])
-                _keep(smooth, copy, independent(earlier, smooth.written_out(copy)))
+                kept, tied = independent(earlier, smooth.written_out(copy))
+                _keep(smooth, copy, kept)
+                if tied:
+                    smooth.tied.append(smooth.plan.labels[copy])
             for each in sharing:
                 each.append((smooth, copy))
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import accumulate, pairwise, product
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from rbridge.model.fit import Array
 from rbridge.native.columns.blocks import row_products
 from rbridge.native.columns.settings import unsupported
 from rbridge.native.smooths.basis import Basis, Covariates, Functions, orthogonal_to
+from rbridge.native.smooths.natural import staircase
 from rbridge.native.smooths.registry import kind_of
 from rbridge.native.smooths.request import Margin, Request
 
-_WORST_CONDITION = np.finfo(np.float64).eps ** -0.66
+# Beyond this condition number mgcv keeps a margin's own coefficients (found by bisection).
+_WORST_CONDITION = 2.15e10
 
 
 @stored("native/tensor")
@@ -75,12 +77,15 @@ def _margin(request: Request, margin: Margin, data: Covariates) -> Basis:
 
 def _range_and_null(basis: Basis) -> Array:
     """Give combinations with a ridge penalty, and then unpenalised ones, the constant first."""
-    _, sizes, matrix = np.linalg.svd(basis.roots[0])
-    penalised, null = matrix[: len(sizes)], matrix[len(sizes) :]
-    penalised /= sizes[:, None]
+    (root,) = basis.roots
+    values, vectors = np.linalg.eigh(root.T @ root)
+    matrix = vectors.T[::-1].copy()
+    penalised, null = matrix[: len(root)], matrix[len(root) :]
+    penalised /= np.sqrt(values[::-1][: len(root), None])
     if len(null) > 1:
-        spread = np.cov(null @ basis.columns)
-        null[:] = np.linalg.eigh(spread).eigenvectors.T @ null
+        null[:] = staircase(null)
+        null /= np.linalg.norm(null @ basis.columns, axis=1, keepdims=True)
+        null[:] = np.linalg.eigh(np.cov(null @ basis.columns)).eigenvectors.T @ null
     # mgcv's convention is that the columns of each kind have a mean square of 1 between them.
     for rows in (penalised, null):
         if len(rows):
@@ -90,20 +95,20 @@ def _range_and_null(basis: Basis) -> Array:
 
 def _by_subspace(basis: Basis, parts: list[Basis], full: bool) -> Basis:
     """Give each product of the margins' range and null spaces a ridge penalty of its own."""
-    choices = []
+    groups = {"": np.zeros(1, dtype=np.intp)}  # the places of each subspace's columns
     for part in parts:
         rank, size = part.roots[0].shape
-        null = [(str(j - rank + 1), [j]) for j in range(rank, size)]
+        null = {str(j - rank + 1): np.array([j]) for j in range(rank, size)}
         if null and not full:
-            null = [("n", list(range(rank, size)))]
-        choices.append([("r", list(range(rank))), *null])
-    places = np.arange(len(basis.columns)).reshape([len(part.columns) for part in parts])
-    groups = {
-        "".join(name for name, _ in chosen[::-1]): places[np.ix_(*[own for _, own in chosen[::-1]])]
-        for chosen in product(*choices[::-1])
-    }
+            null = {"n": np.arange(rank, size)}
+        groups = {
+            name + letter: (places[:, None] * size + own).ravel()
+            for spaces in ({"r": np.arange(rank)}, null)
+            for name, places in groups.items()
+            for letter, own in spaces.items()
+        }
     names = [name for name in groups if "r" in name]
-    order = np.concatenate([groups[n].ravel() for n in sorted(groups, key=lambda n: "r" not in n)])
+    order = np.concatenate([groups[n] for n in sorted(groups, key=lambda n: "r" not in n)])
     identity = np.eye(len(order))
     *roots, null_space = np.split(identity, np.cumsum([groups[name].size for name in names]))
     return replace(

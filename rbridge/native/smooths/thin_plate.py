@@ -42,23 +42,22 @@ def _build(margin: Margin, data: Covariates) -> Basis:
     shift, powers = radial.centre(data.points), radial.powers_below(m, d)
     knots, rank = choose_knots(margin, data.points, shift, k), k - len(powers)
     functions: Functions
-    if (d, m) == (1, 2):
+    if (d, m) == (1, 2) and knots.shape[1] > k:
         x = np.sort(knots[0])
         values, vectors = eigen.of_product(lambda v: plate_curve.kernel_product(x, v), len(x), k)
         free, symmetric = _free(vectors @ radial.monomials(x[None], powers).T)
         functions = plate_curve.as_cubics(x, free @ vectors)
-        columns = functions(data.points - shift)
+        columns, penalty = functions(data.points - shift), free * values @ free.T
     else:
-        found = radial.spectrum(plate_kernel(m, d), knots, k, data, shift)
-        values, vectors = found.values, found.vectors
+        vectors, between, sums = radial.reduced(plate_kernel(m, d), knots, k, data, shift)
         free, symmetric = _free(vectors @ radial.monomials(knots, powers).T)
         functions = radial.Radial(knots, free @ vectors, plate_kernel(m, d), powers)
-        columns = np.vstack([free @ found.sums, radial.monomials(data.points - shift, powers)])
+        columns = np.vstack([free @ sums, radial.monomials(data.points - shift, powers)])
+        penalty = free @ between @ free.T
     # mgcv's convention is that each column has a mean square of 1.
     scale = np.sqrt(columns.shape[1] / np.einsum("ij,ij->i", columns, columns))
     columns *= scale[:, None]
-    free = free * scale[:rank, None]
-    root = root_of(free * values @ free.T, 0)
+    root = root_of(penalty * np.outer(scale[:rank], scale[:rank]), 0)
     if margin.order(1, 1) == 0:
         if margin.basis == "ts":
             raise unsupported(f'bs="ts" without its null space in {margin.label}')
