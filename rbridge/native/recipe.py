@@ -11,7 +11,6 @@ import pandas as pd
 from rbridge.core.errors import InputError
 from rbridge.core.stored import stored
 from rbridge.model.fit import Array, Term
-from rbridge.model.formula import columns
 from rbridge.model.formula.expression import Node, deparse
 from rbridge.model.spec import ModelSpec
 from rbridge.native.columns.blocks import Block, Codes, Indicators
@@ -19,7 +18,7 @@ from rbridge.native.columns.parametric import ParametricTerm, parametric_terms
 from rbridge.native.columns.settings import unsupported
 from rbridge.native.columns.terms import expand
 from rbridge.native.columns.variables import Evaluator, Factor, Numbers
-from rbridge.native.smooths.diagonal import Working
+from rbridge.native.smooths.layout import Change, Layout, TermPenalty
 from rbridge.native.smooths.setup import Built, Plan, build_smooths, plan_smooths
 from rbridge.native.smooths.term import Copy, Smooth
 
@@ -107,27 +106,6 @@ class Size:
 
 
 @dataclass(frozen=True)
-class Change:
-    """The change between working coefficients and R's, for some that follow each other."""
-
-    start: int
-    to_reported: Array
-    to_working: Array
-
-
-@dataclass(frozen=True)
-class TermPenalty:
-    """The penalties of one term, in working coefficients."""
-
-    label: str
-    start: int
-    matrices: Array
-    """Diagonals with exact zeros, which may overlap, one a row; or, rarely, whole matrices."""
-    null: int
-    """How many coefficients are unpenalised. Among whole matrices these come first."""
-
-
-@dataclass(frozen=True)
 class Assembly:
     """A model's terms on the fitted rows."""
 
@@ -164,14 +142,12 @@ def assemble(
     factors = [t.nodes for t in parametric if all(isinstance(values[n], Factor) for n in t.nodes)]
     has_constant = expanded.intercept or bool(factors)
     smooths = build_smooths(plans, spec.select, has_constant)
-    layout = _Layout(["(Intercept)"] * expanded.intercept)
+    layout = Layout(["(Intercept)"] * expanded.intercept)
     for term in parametric:
-        block, names = term.code([values[node] for node in term.nodes])
-        layout.blocks.append(block)
-        layout.terms.append(Term(term.label, _variables(term.nodes), layout.append(names)))
+        layout.add_parametric(term, *term.code([values[node] for node in term.nodes]))
     for smooth in smooths:
         _check_recentring(smooth, spec, has_constant, factors)
-        layout.add(smooth)
+        layout.add_smooth(smooth)
     if not layout.names:
         raise InputError("The model has no coefficients. Give it an intercept or a term.")
     makers: list[ParametricTerm | Smooth] = [*parametric, *(smooth.smooth for smooth in smooths)]
@@ -184,7 +160,6 @@ def assemble(
         pd.Index(layout.names),
     )
     links, sp = np.array(layout.links, dtype=np.intp), layout.smoothing(spec.sp)
-    loose = dict.fromkeys(text for link, text in layout.loose if sp[link] > 0)
     return Assembly(
         recipe,
         layout.blocks,
@@ -195,84 +170,8 @@ def assemble(
         np.array(layout.scales),
         links,
         sp,
-        (*loose, *(_tied_columns(smooth.tied) for smooth in smooths if smooth.tied)),
+        layout.cautions(sp),
     )
-
-
-class _Layout:
-    """Gives terms their places among the coefficients and the smoothing parameters."""
-
-    def __init__(self, names: list[str]) -> None:
-        self.names = names
-        self.terms: list[Term] = []
-        self.blocks: list[Block] = []
-        self.changes: list[Change] = []
-        self.penalties: list[TermPenalty] = []
-        self.sp_names: list[str] = []
-        self.scales: list[float] = []
-        self.links: list[int] = []
-        self.loose: list[tuple[int, str]] = []
-        self._inline: list[float] = []
-        self._by_id: dict[str, range] = {}
-
-    def append(self, names: list[str]) -> tuple[int, ...]:
-        self.names.extend(names)
-        return tuple(range(len(self.names) - len(names), len(self.names)))
-
-    def add(self, smooth: Built) -> None:
-        plan, request = smooth.plan, smooth.plan.request
-        by = None if request.by is None else deparse(request.by)
-        variables = _variables(request.nodes)
-        self.blocks += smooth.blocks
-        for label, level, working in zip(plan.labels, plan.by_levels, smooth.working, strict=True):
-            size = len(working.to_working)
-            own = self.append([f"{label}.{j + 1}" for j in range(size * plan.repeats)])
-            self.terms.append(Term(label, variables, own, request.basis, by, level))
-            if plan.repeats == 1:  # the penalties of grouped smooths are diagonal as they come
-                self.changes.append(Change(own[0], working.to_reported, working.to_working))
-            if len(working.penalties):
-                self._penalise(smooth, label, own[0], working)
-
-    def _penalise(self, smooth: Built, label: str, start: int, working: Working) -> None:
-        request, repeats, count = smooth.plan.request, smooth.plan.repeats, len(working.penalties)
-        matrices = working.penalties if repeats == 1 else np.tile(working.penalties, repeats)
-        self.penalties.append(TermPenalty(label, start, matrices, working.null))
-        self.sp_names += [label + suffix for suffix in smooth.prepared.suffixes]
-        self.scales += smooth.prepared.scales
-        links = range(len(self._inline), len(self._inline) + count)
-        if request.id is not None:
-            links = self._by_id.setdefault(request.id, links)
-        if len(links) != count:
-            raise unsupported(f"select with an id that joins centred smooths to others, in {label}")
-        if links.start == len(self._inline):
-            if len(request.sp) not in (0, count) or not np.isfinite(request.sp).all():
-                raise InputError(
-                    f"{label} has {count} penalties, counting any that select adds. Give its sp "
-                    "one finite value for each; a negative one is estimated."
-                )
-            self._inline += request.sp or [-1.0] * count
-        self.links += links
-        if smooth.prepared.loose_sp:
-            self.loose += [(link, _loose_sp(smooth.plan)) for link in links]
-
-    def smoothing(self, given: tuple[float, ...] | None) -> Array:
-        """Give the smoothing parameters. One inside a smooth overrides the model's."""
-        inline = np.array(self._inline)
-        if given is None:
-            return inline
-        sp, first = np.array(given), np.unique(self.links, return_index=True)[1]
-        if len(sp) == len(self.links) > len(first) and (sp[first][self.links] == sp).all():
-            sp = sp[first]  # as a fit reports them, with those that an id joins repeated
-        if len(sp) != len(inline) or not np.isfinite(sp).all():
-            names = [self.sp_names[at] for at in first]
-            raise InputError(
-                f"sp needs one finite value for each of {names}; a negative one is estimated."
-            )
-        return np.where(inline >= 0, inline, sp)
-
-
-def _variables(nodes: Sequence[Node]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(chain.from_iterable(map(columns, nodes))))
 
 
 def _parametric_size(term: ParametricTerm, values: dict[Node, Factor | Numbers]) -> TermSize:
@@ -304,22 +203,3 @@ def _check_recentring(
             raise unsupported(f"ML for {request.label}, only REML and GCV")
         if not has_constant or (request.by is not None and (request.by,) not in factors):
             raise unsupported(f"{request.label} without an intercept or its by factor as a term")
-
-
-def _tied_columns(labels: list[str]) -> str:
-    return (
-        f"Part of {' and '.join(labels)} repeats another smooth, and rounding decides which columns "
-        "are left out, so mgcv's fit may differ. Write the interaction with ti()."
-    )
-
-
-def _loose_sp(plan: Plan) -> str:
-    if plan.request.basis == "fs":
-        return (
-            f"mgcv leaves to rounding which straight line each later sp of {plan.request.label} "
-            "acts on, so its fit at these sp may differ. Estimate sp, or give those sp one value."
-        )
-    return (
-        f"The values of {plan.request.label} are evenly spaced or symmetric. mgcv then leaves the "
-        'unit of sp to rounding, so its fit at this sp may differ. Estimate sp, or use bs="cr".'
-    )

@@ -8,10 +8,8 @@ from rbridge.native.columns.variables import Factor
 from rbridge.native.recipe import Recipe
 from rbridge.native.smooths.term import Smooth
 
-# The sizes that ?k.check gives.
-_SAMPLE = 5000
-_SHUFFLES = 400
-_NEIGHBOURS = 3
+_SAMPLE, _SHUFFLES = 5000, 400  # the defaults of mgcv's k.check
+_NEIGHBOURS = 3  # with which k.check's index of a surface is reproduced
 
 
 def basis_check(recipe: Recipe, data: pd.DataFrame, residuals: Array, edf: Array) -> pd.DataFrame:
@@ -27,7 +25,10 @@ def basis_check(recipe: Recipe, data: pd.DataFrame, residuals: Array, edf: Array
     rows_of_table, labels, tests = [], [], dict[int, tuple[float, float]]()
     for term, smooth, _ in recipe.smooths():
         if id(smooth) not in tests:  # all levels of a by variable have the same neighbours
-            tests[id(smooth)] = _test(_points(recipe, smooth, data), residuals, shuffled)
+            points = _points(recipe, smooth, data)
+            if points is not None and term.basis in ("te", "t2"):  # these have no common unit
+                points = points / np.maximum(points.std(axis=0), 1e-300)
+            tests[id(smooth)] = _test(points, residuals, shuffled)
         own = list(term.coefficients)
         rows_of_table.append((len(own), edf[own].sum(), *tests[id(smooth)]))
         labels.append(term.label)
@@ -35,9 +36,9 @@ def basis_check(recipe: Recipe, data: pd.DataFrame, residuals: Array, edf: Array
 
 
 def _points(recipe: Recipe, smooth: Smooth, data: pd.DataFrame) -> Array | None:
-    """Give the covariates, one a column, unless one is a factor."""
+    """Give the covariates, one a column, unless there is none or one is a factor."""
     values = [recipe.evaluator.covariate(node, data) for node in smooth.covariates]
-    if smooth.groups or any(isinstance(value, Factor) for value in values):
+    if not values or any(isinstance(value, Factor) for value in values):
         return None
     return smooth.points(recipe.evaluator, data).T
 

@@ -45,7 +45,7 @@ def _wald_test(
     back = np.linalg.inv(to_reported)
     root = steady_cholesky(back.T @ fit.information[block] @ back) @ to_reported
     values, vectors = np.linalg.eigh(root @ fit.inverse[block] @ root.T * fit.scale)
-    vectors *= np.where(vectors[0] < 0, -1, 1)
+    vectors *= np.where(vectors[0] < 0, -1, 1)  # the signs that give mgcv's printed statistic
     whole, part = math.floor(rank), rank % 1
     if whole == 0 or part < 1e-9:
         whole, part = max(whole, 1), 0.0
@@ -80,7 +80,7 @@ def _variance_test(
         fit.inverse[own] @ (fit.information + np.diag(fit.ridge * others)) @ fit.inverse[:, own]
     )
     weights = np.linalg.eigvals(precision @ spread).real
-    weights = weights[weights > weights.max() * np.finfo(np.float64).eps ** 0.8]
+    weights = weights[weights > 1e-12 * weights.max()]  # the rest are rounding errors
     statistic = float(fit.beta[own] @ precision @ fit.beta[own] / fit.scale)
     return max(len(weights), 1), statistic, _upper_tail(statistic, weights, fit.residual_df)
 
@@ -94,7 +94,7 @@ def _upper_tail(statistic: float, weights: Array, residual_df: float | None) -> 
         return 1.0
     weights, degrees, limit = weights / statistic, np.ones(len(weights)), 1.0
     if residual_df is not None:
-        df = max(1, round(residual_df))
+        df = max(1, round(residual_df))  # a whole number, as mgcv's p-values have it
         weights, degrees, limit = np.append(weights, -1 / df), np.append(degrees, df), 0.0
 
     def exponent(s: complex) -> complex:

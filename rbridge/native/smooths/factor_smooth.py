@@ -30,4 +30,4 @@ def fully_penalised(margin: Margin, basis: Basis) -> Basis:
     matrix[:rank] *= common / roughness[:, None]
     matrix[rank:] *= np.sqrt(rows)
     roots = (common * identity[:rank], *identity[rank:, None])
-    return replace(basis.mixed(matrix), roots=roots, needs_centring=False, loose_sp=size - rank > 1)
+    return replace(basis.mixed(matrix), roots=roots, needs_centring=False, loose_sp=False)
