@@ -7,7 +7,7 @@ import rbridge
 
 pytestmark = pytest.mark.r
 
-NEIGHBOURS = "list(nb=list(c=3, a=3, b=c(1, 2)))"
+RING = ", ".join(f"v{i}=c('v{(i - 1) % 25}', 'v{(i + 1) % 25}')" for i in range(25))
 TERMS = [
     "s(x, bs='ts') + s(z, u, bs='ts', k=12)",
     "s(x, bs='cs') + s(z, bs='cs', k=5) + s(u, bs='cs', k=3)",
@@ -20,8 +20,8 @@ TERMS = [
     "s(x, bs='gp', m=c(4, 0.2), k=6) + s(z, bs='gp', m=c(5, 0.5), k=6)",
     "s(x, bs='ps') + s(z, bs='ps', m=c(1, 3)) + s(u, bs='cp') + s(w, bs='cp', m=1)",
     "s(x, bs='bs') + s(z, bs='bs', m=c(3, 2, 1)) + s(u, bs='bs', m=c(3, 2, 1, 0))",
-    f"s(gear, bs='mrf', xt={NEIGHBOURS}) + s(x)",
-    "s(gear, bs='mrf', k=2, xt=list(nb=list(c='b', a='b', b=c('a', 'c')))) + s(x)",
+    "s(gear, bs='mrf', xt=list(nb=list(c=3, a=3, b=c(1, 2)))) + s(x)",
+    f"s(vessel, bs='mrf', k=8, xt=list(nb=list({RING}))) + s(x)",
     "te(x, z, k=c(6, 5))",
     "te(x, z, bs=c('tp', 'cc'), m=c(3, NA)) + te(u, w, bs='tp', np=FALSE, k=4)",
     "te(x, z, bs=c('ps', 'cp'), m=list(c(2, 1), NA)) + te(u, w, k=3, fx=c(TRUE, FALSE))",
@@ -80,7 +80,7 @@ def at_given_sp(survey, beyond, rscript):
     return dict(zip(CASES, found, strict=True))
 
 
-@pytest.mark.parametrize(("right", "select"), CASES)
+@pytest.mark.parametrize(("right", "select"), CASES, ids=lambda value: str(value)[:60])
 def test_at_the_same_sp_a_saved_fit_is_mgcv_s(right, select, survey, beyond, at_given_sp, tmp_path):
     theirs = at_given_sp[right, select]
     fit = rbridge.gam(
