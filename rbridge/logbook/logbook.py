@@ -209,7 +209,7 @@ class Logbook:
             series = pd.Series(trips.per_trip(table, name, values) if trips else values, name=name)
             if table.has(name):
                 table.remarks.warnings += number_warnings(
-                    table, name, series.to_numpy(np.float64), self.rows
+                    table, name, np.asarray(series, np.float64), self.rows
                 )
         else:
             factor = self._derived.factor(table, name)

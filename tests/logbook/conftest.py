@@ -1,11 +1,15 @@
 """Small simulated logbooks, wide and long, and what a right reading of either is."""
 
+import warnings
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import rbridge
 
+CASES = Path(__file__).parents[1] / "cases"
 SPECIES = ["Cod", "Mérou rouge", "Hake"]
 
 
@@ -64,3 +68,37 @@ def saved(tmp_path):
         return tmp_path / name
 
     return save
+
+
+@pytest.fixture
+def case():
+    """Read one of the invented files in tests/cases, by default as cod with its effort."""
+
+    def read(name, **options):
+        source = CASES / name if isinstance(name, str) else name
+        named = {"species", "all_but", "catch"} & set(options)
+        defaults = {} if named else {"catch": "cod", "effort": "effort"}
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            warnings.simplefilter("ignore", rbridge.RBridgeWarning)
+            return rbridge.read_logbook(source, **defaults | options)
+
+    return read
+
+
+@pytest.fixture
+def clean():
+    """The table that most of those files were made from."""
+    return pd.read_csv(CASES / "clean.csv")
+
+
+@pytest.fixture
+def assert_same():
+    """Assert that a logbook has the years, efforts and cod of a table."""
+
+    def check(log, table):
+        assert log.year.tolist() == table["year"].tolist()
+        np.testing.assert_allclose(log.effort, table["effort"], rtol=1e-12)
+        np.testing.assert_allclose(log.catch.iloc[:, 0], table["cod"], rtol=1e-12)
+
+    return check

@@ -231,7 +231,7 @@ def _assemble(
     blank = catch.isna().to_numpy()
     usable = ~np.any(list(faults.values()), axis=0)
     partly = usable & blank.any(axis=1) & ~blank.all(axis=1)
-    keep = drop_faulty(rows, faults | {SetAside.REASON: blank.any(axis=1)}, remarks)
+    keep = drop_faulty(rows, faults | {SetAside.REASON: np.asarray(blank.any(axis=1))}, remarks)
     remarks.notes.append(
         f"Read {counted(len(table), 'row')} as {counted(len(rows), 'record')} "
         f"of {catch.shape[1]:,} species."
