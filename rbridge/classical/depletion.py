@@ -1,6 +1,7 @@
 """The size of a closed population from the fall in its catch rate as it is fished down."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -12,8 +13,13 @@ from scipy.special import stdtrit
 from rbridge.core.arguments import check_choice
 from rbridge.core.errors import InputError, RBridgeWarning
 from rbridge.core.stored import stored
-from rbridge.logbook.reading.cells import Cells, Floats
+from rbridge.logbook.checks.codes import number_warnings
+from rbridge.logbook.checks.steps import unit_warnings
+from rbridge.logbook.filters import keep_mask
+from rbridge.logbook.reading.cells import Cells, Floats, Mask
+from rbridge.logbook.reading.effort import effort_label, effort_terms, read_effort
 from rbridge.logbook.reading.table import Table
+from rbridge.logbook.reading.units import convert
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,8 +76,12 @@ def depletion(
 ) -> Depletion:
     """Estimate the initial population from the catch and effort of successive periods.
 
-    Leslie's method regresses CPUE on the catch already taken, and DeLury's log CPUE on the effort
-    already spent. `ricker` adds half of the period's own. One number as `effort` serves for all.
+    Args:
+        catch: The catch of each period, in order of time.
+        effort: The effort of each period, or one number for all.
+        method: "leslie" regresses CPUE on the catch already taken, and "delury" regresses log CPUE
+            on the effort already spent.
+        ricker: Count half of each period's own catch or effort as well.
 
     >>> round(depletion([100, 90, 81], effort=1).n0)
     1000
@@ -83,17 +93,67 @@ def depletion(
             f"There are {len(catches.rows)} catches but {len(efforts.rows)} efforts. "
             "Give one of each for every period."
         )
-    return _estimate(catches, efforts, method, ricker)
+    return _estimate(catches, efforts, method, ricker, np.ones(len(catches.rows), dtype=bool))
 
 
-def depletion_in(table: Table, catch: str, effort: str, method: str, ricker: bool) -> Depletion:
-    """`depletion` for two columns of a file, so that errors name the file's rows."""
-    catches, efforts = (
-        Cells(table.find(name), pd.Series(table.numbers(name)), table.rows)
-        for name in (catch, effort)
-    )
+def depletion_in(
+    table: Table,
+    catch: str,
+    effort: str,
+    method: str,
+    ricker: bool,
+    keep: Sequence[str] = (),
+    units: Sequence[str] = (),
+) -> Depletion:
+    """`depletion` for a file's columns, so that errors name the file's rows.
+
+    The series runs from the first row that meets the conditions in `keep` to the last. A row
+    between them that does not is left out of the line, but what it took is still gone.
+    """
+    used = np.ones(len(table), dtype=bool)
+    for condition in keep:
+        used &= keep_mask(_Columns(table), condition)
+    if not used.any():
+        raise InputError("No row meets every --keep. Check the conditions.")
+    inside = np.maximum.accumulate(used) & np.maximum.accumulate(used[::-1])[::-1]
+    table, used = table.take(inside), used[inside]
+    if not used.all():
+        table.remarks.warn(
+            f"--keep leaves {table.where(table.rows[~used])} out of the fitted line. Their catch "
+            "and effort still count as taken and spent."
+        )
+    terms = effort_terms(table, effort)
+    amounts = {
+        table.find(catch): table.numbers(catch),
+        effort_label(terms): read_effort(table, terms) if terms else np.ones(len(table)),
+    }
+    if len(amounts) == 1:
+        raise InputError(f"{catch!r} cannot be both the catch and the effort. Choose one.")
+    for message in unit_warnings(table, [*map(table.find, units)]):
+        table.remarks.warn(message)
+    series = []
+    for (name, values), is_catch in zip(amounts.items(), (True, False), strict=True):
+        table.remarks.warnings += number_warnings(table, name, values)
+        converted = pd.Series(convert(table, values, units, catch=is_catch))
+        series.append(Cells(name, converted, table.rows, parts=table.grid.parts))
     table.remarks.emit()
-    return _estimate(catches, efforts, method, ricker)
+    return _estimate(series[0], series[1], method, ricker, used)
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """A table in the form that a condition reads."""
+
+    table: Table
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def covariate(self, name: str, kind: str) -> pd.Series:
+        return pd.Series(self.table.numbers(name) if kind == "number" else self.table.labels(name))
+
+    def holds_numbers(self, name: str) -> bool:
+        return self.table.holds_numbers(name)
 
 
 def _cells(name: str, values: Any) -> Cells:
@@ -102,30 +162,31 @@ def _cells(name: str, values: Any) -> Cells:
     return Cells(name, pd.Series(list(values)), np.arange(len(values)) + 1)
 
 
-def _amounts(cells: Cells, if_zero: str | None) -> Floats:
+def _amounts(cells: Cells, if_zero: str | None, used: Mask) -> Floats:
     """No period may be dropped, since each adds to the cumulative catch or effort."""
     values = pd.to_numeric(cells.values, errors="coerce").to_numpy(float, na_value=np.nan)
     if not np.isfinite(values).all():
         raise cells.error(~np.isfinite(values), "gaps or non-numbers", "Every period needs one.")
     if (values < 0).any():
         raise cells.error(values < 0, "negative values", "Correct them.")
-    if if_zero and (values == 0).any():
-        raise cells.error(values == 0, "zeros", if_zero)
+    if if_zero and (used & (values == 0)).any():
+        raise cells.error(used & (values == 0), "zeros", if_zero)
     return values
 
 
-def _estimate(catches: Cells, efforts: Cells, method: str, ricker: bool) -> Depletion:
+def _estimate(catches: Cells, efforts: Cells, method: str, ricker: bool, used: Mask) -> Depletion:
     method = str(method).lower()
     check_choice("--method", method, ("leslie", "delury"))
     leslie = method == "leslie"
-    if not _amounts(catches, None).any():
+    if not _amounts(catches, None, used).any():
         raise InputError(f"There is no catch at all in {catches.name!r}. Check the column.")
-    catch = _amounts(catches, None if leslie else "DeLury's takes logs: use --method leslie.")
-    effort = _amounts(efforts, "Leave out periods without fishing.")
+    catch = _amounts(catches, None if leslie else "DeLury's takes logs: use --method leslie.", used)
+    effort = _amounts(efforts, "Leave out periods without fishing.", used)
+    spent, removed = catch if leslie else effort, catch.sum()
+    x = (np.cumsum(spent) - spent * (0.5 if ricker else 1))[used]
+    catch, effort = catch[used], effort[used]
     if len(catch) < _FEWEST_PERIODS:
         raise InputError(f"Depletion needs {_FEWEST_PERIODS} periods or more, not {len(catch)}.")
-    spent = catch if leslie else effort
-    x = np.cumsum(spent) - spent * (0.5 if ricker else 1)
     y = catch / effort if leslie else np.log(catch / effort)
     n, spread = len(x), float(np.sum((x - x.mean()) ** 2))
     q = -float((x - x.mean()) @ (y - y.mean())) / spread if spread else 0.0
@@ -142,7 +203,7 @@ def _estimate(catches: Cells, efforts: Cells, method: str, ricker: bool) -> Depl
     factor, distance = (1 / q, n0 - x.mean()) if leslie else (n0, 1 / q - x.mean())
     n0_se = float(sigma * factor * np.sqrt(1 / n + distance**2 / spread))
     q_se, t = float(sigma / np.sqrt(spread)), float(stdtrit(n - 2, 0.975))
-    cautions = _cautions(n0, n0 - t * n0_se, q - t * q_se, catch.sum())
+    cautions = _cautions(n0, n0 - t * n0_se, q - t * q_se, removed)
     for message in cautions:
         warnings.warn(message, RBridgeWarning, stacklevel=3)
     series = pd.DataFrame({"catch": catch, "effort": effort, "cpue": catch / effort})

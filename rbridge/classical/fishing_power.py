@@ -69,7 +69,8 @@ def fishing_power(
             "log-linear" fits log CPUE on year and vessel.
         pooled: Compare totals over the shared years. This is the textbook form, which mistakes a
             change in abundance for power if the vessels' shares of the effort change too.
-        **reading: The keywords of `read_logbook`, for a file or a data frame.
+        **reading: The keywords of `read_logbook` for a file or a data frame, and `keep`,
+            conditions such as "depth < 300".
 
     >>> fleets = {"year": [1, 1], "vessel": ["a", "b"], "catch": [4, 6], "effort": [2, 1]}
     >>> fishing_power(fleets).power["power"].tolist()

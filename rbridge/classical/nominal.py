@@ -53,7 +53,8 @@ def nominal_cpue(data: Any, by: Names = None, **reading: Any) -> NominalCPUE:
     Args:
         data: A Logbook, or a file or a data frame.
         by: Columns by whose levels each year is split.
-        **reading: The keywords of `read_logbook`, for a file or a data frame.
+        **reading: The keywords of `read_logbook` for a file or a data frame, and `keep`,
+            conditions such as "depth < 300".
 
     >>> sets = {"year": [2001, 2001], "cod": [6, 2], "days": [1, 3]}
     >>> nominal_cpue(sets, catch="cod", effort="days").table.cpue.tolist()
@@ -137,7 +138,8 @@ def cpue_glm(
         linear: Columns with a straight-line effect.
         log_constant: The constant to add before taking logs. Without it, CPUE itself is fitted.
         engine: "r", "native" or "auto" (R where it starts).
-        **reading: The keywords of `read_logbook`, for a file or a data frame.
+        **reading: The keywords of `read_logbook` for a file or a data frame, and `keep`,
+            conditions such as "depth < 300".
     """
     records = read_records(data, reading, as_list(factor), as_list(linear))
     rate = records.only_catch() / records.effort

@@ -52,6 +52,7 @@ _FILE: _Options = {
     "fill_down": (list[str], "COL", "Empty cells and dittos repeat the value above. Repeatable."),
     "duplicates": (str, "drop|keep", "What to do with rows that repeat another in every column."),
 }
+_KEEP: _Options = {"keep": (list[str], "CONDITION", "Such as 'depth < 300'. Repeatable.")}
 _FILE_HEADING = "How the file was saved (found from the file if left out)"
 NAMES = (*_LAYOUT, *_DERIVED, *_FILE)
 
@@ -62,11 +63,14 @@ def file_options(command: Command) -> Command:
 
 
 def logbook_options(command: Command) -> Command:
-    """Add every keyword of `read_logbook`."""
-    return _with_options(
-        command,
-        {"Layout": _LAYOUT, "Covariates made from other columns": _DERIVED, _FILE_HEADING: _FILE},
-    )
+    """Add the keywords of `read_logbook`, and --keep unless the command has its own."""
+    groups = {
+        "Layout": _LAYOUT,
+        "Covariates made from other columns": _DERIVED,
+        _FILE_HEADING: _FILE,
+    }
+    filters = {} if "keep" in inspect.signature(command).parameters else {"Records": _KEEP}
+    return _with_options(command, filters | groups)
 
 
 def _with_options(command: Command, groups: dict[str, _Options]) -> Command:

@@ -21,7 +21,7 @@ from rbridge.logbook.reading.effort import effort_terms, read_effort
 from rbridge.logbook.reading.mending import row_codes
 from rbridge.logbook.reading.options import FileOptions, as_list
 from rbridge.logbook.reading.periods import parse_periods
-from rbridge.logbook.reading.read import read_logbook
+from rbridge.logbook.reading.records import as_logbook
 from rbridge.logbook.reading.remarks import Remarks
 from rbridge.logbook.reading.table import Table, open_table
 from rbridge.logbook.roles import WORDS, effort_columns, is_covariate, is_rate, suggests, words
@@ -44,7 +44,7 @@ def inspect_file(source: Any, given: Mapping[str, Any]) -> Inspection:
             guessed = _guess(table, options)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", RBridgeWarning)
-                found = read_logbook(source, **guessed | options).inspect()
+                found = as_logbook(source, {"catch": None, **guessed, **options}).inspect()
         except InputError as error:
             tried = _tried(options, error.options) if isinstance(error, Unsettled) else options
             if tried != options and isinstance(error, Unsettled):

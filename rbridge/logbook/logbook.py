@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from rbridge.core.arguments import check_choice
 from rbridge.core.errors import InputError
-from rbridge.core.names import counted, find_name
+from rbridge.core.names import counted, find_name, listing
 from rbridge.core.stored import stored
 from rbridge.logbook.checks.codes import number_warnings
 from rbridge.logbook.checks.factors import link_warnings
@@ -27,16 +27,7 @@ from rbridge.logbook.reading.rows import Part, part_of, where
 from rbridge.logbook.reading.table import Table
 from rbridge.logbook.reading.trips import Trips
 
-
-@stored("logbook/set aside")
-@dataclass(frozen=True, eq=False)
-class SetAside:
-    """Records that lack the catch of only some species, indexed by their place among all."""
-
-    REASON: ClassVar[str] = "catch not recorded"
-
-    records: pd.DataFrame
-    catch: pd.DataFrame
+NOT_RECORDED = "catch not recorded"
 
 
 @stored("logbook/records")
@@ -62,7 +53,7 @@ class Logbook:
     _trips: Trips | None = field(kw_only=True)
     _kept: Integers = field(kw_only=True)
     _derived: Derived = field(kw_only=True)
-    _aside: SetAside | None = field(default=None, kw_only=True)
+    _with_blanks: "Logbook | None" = field(default=None, kw_only=True)
     _lost: tuple[tuple[int, int], ...] = field(default=(), kw_only=True)
     _suspects: tuple[str, ...] = field(default=(), kw_only=True)
     _files: tuple[str, ...] = field(default=(), kw_only=True)
@@ -156,28 +147,31 @@ class Logbook:
 
     def with_blanks(self) -> "Logbook":
         """The logbook with the records that lack only some species' catch, which is then NaN."""
-        if self._aside is None:
+        if self._with_blanks is None:
             return self
-        back, catch = self._aside.records, self._aside.catch
-        order = np.argsort(np.r_[self._kept, back.index])
-        dropped = self.dropped[~self.dropped["row"].isin(back["row"])].reset_index(drop=True)
+        whole = self._with_blanks
+        return replace(whole, warnings=(*self._suspects, *whole.warnings), _suspects=self._suspects)
+
+    def _without_blanks(self) -> "Logbook":
+        """The records that have every species' catch, from which `with_blanks` leads back."""
+        blank = self.catch.isna().any(axis=1).to_numpy()
+        if not blank.any():
+            return self
+        if blank.all():
+            names = listing(self.catch.columns[self.catch.isna().any()])
+            raise InputError(
+                f"No record can be used: each has a {NOT_RECORDED}, of {names}. Leave out species "
+                "with --all-but."
+            )
         remarks = Remarks(parts=self._parts)
-        remarks.warnings = [text for text in self.warnings if SetAside.REASON not in text]
-        remarks.drop(
-            dropped["row"][dropped["reason"] == SetAside.REASON].to_numpy(), SetAside.REASON
-        )
-        lost = Counter(self.dropped_years) - Counter(back["year"].astype(int).tolist())
+        hint = "Without targeting, they still count for the species that they do have."
+        remarks.drop(self.rows[blank], NOT_RECORDED, hint=hint)
+        lost = Counter(self.dropped_years) + Counter(self.year[blank].tolist())
         return replace(
-            self,
-            catch=pd.concat([self.catch, catch]).iloc[order].reset_index(drop=True),
-            year=np.r_[self.year, back["year"]].astype(np.int64)[order],
-            effort=None if self.effort is None else np.r_[self.effort, back["effort"]][order],
-            rows=np.r_[self.rows, back["row"]][order],
-            dropped=dropped,
-            warnings=tuple(remarks.warnings),
-            _kept=np.r_[self._kept, back.index][order],
-            _aside=None,
-            _lost=tuple(lost.items()),
+            self.drop(blank, NOT_RECORDED),
+            warnings=(*self.warnings, *remarks.warnings),
+            _lost=tuple(sorted(lost.items())),
+            _with_blanks=self,
         )
 
     def periods(self, step: Literal["quarter", "month"]) -> Floats:
@@ -243,7 +237,7 @@ class Logbook:
             rows=self.rows[~mask],
             dropped=pd.concat([self.dropped, dropped], ignore_index=True),
             _kept=self._kept[~mask],
-            _aside=None,  # the same rule might have dropped them
+            _with_blanks=None,  # the same rule might have dropped those records
         )
 
     def require_counts(self, species: str) -> None:

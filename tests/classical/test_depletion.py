@@ -66,3 +66,37 @@ def test_the_command_prints_what_it_saves(tmp_path, capsys):
     assert printed == (tmp_path / "out/estimates.csv").read_text()
     np.testing.assert_allclose(pd.read_csv(io.StringIO(printed))["estimate"], [1000, 0.1])
     assert (tmp_path / "out/depletion.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.fixture
+def days(tmp_path, capsys):
+    """Run the command on 1,000 fish that lose a tenth a day, with a storm on day 4."""
+    left, rows = 1000, ["day,catch,effort"]
+    for day in range(1, 8):
+        catch = left * (0.02 if day == 4 else 0.1)
+        rows.append(f"{day},{catch!r},1")
+        left -= catch
+    (tmp_path / "days.csv").write_text("\n".join([*rows, "8,,\n"]))
+
+    def estimates(*conditions):
+        keep = [word for each in conditions for word in ("--keep", each)]
+        assert run(["depletion", str(tmp_path / "days.csv"), *keep]) == 0
+        return pd.read_csv(io.StringIO(capsys.readouterr().out))["estimate"]
+
+    return estimates
+
+
+def test_a_range_of_days_gives_the_population_on_its_first(days):
+    np.testing.assert_allclose(days("day <= 3"), [1000, 0.1])
+    np.testing.assert_allclose(days("day >= 5", "day < 8"), [729 * 0.98, 0.1])
+
+
+def test_the_catch_of_a_day_that_is_left_out_is_still_gone(days):
+    np.testing.assert_allclose(days("day != 4 & day < 8"), [1000, 0.1])
+
+
+def test_a_code_in_a_depletion_series_is_named(tmp_path, capsys):
+    rows = "".join(f"{catch},{999 if catch == 50 else 7}\n" for catch in range(100, 30, -10))
+    (tmp_path / "days.csv").write_text(f"catch,effort\n{rows}")
+    run(["depletion", str(tmp_path / "days.csv")])
+    assert "'effort' is 999 in 1 record (row 7)" in capsys.readouterr().err

@@ -105,7 +105,7 @@ def test_catches_that_are_missing_for_a_year_or_altogether(case, tables):
     sets, catches = tables
     (told,) = case(sets, catches=catches[catches["set"] <= 72], **JOIN).warnings
     assert told.startswith("No set of 2020 has a catch row")
-    with pytest.raises(rbridge.InputError, match="No row of .* matches a set"):
+    with pytest.raises(rbridge.InputError, match=r"No row of .* matches a set"):
         case(sets, catches=catches.assign(set=catches["set"] + 500), **JOIN)
 
 

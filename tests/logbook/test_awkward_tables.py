@@ -87,8 +87,7 @@ def test_a_trace_gets_the_value_that_the_user_gives(case, clean):
 
 def test_a_lubridate_period_is_read_whole(case):
     log = case("period_seconds.rda", catch="fish", effort="soak")
-    rates = rbridge.nominal_cpue(log).table["cpue"]
-    assert rates[1] / rates[0] == pytest.approx(1)
+    np.testing.assert_allclose(np.unique(log.effort), [1 + 30 / 3600, 4 + 30 / 3600])
 
 
 def test_latin_1_text_in_an_old_r_file(case):

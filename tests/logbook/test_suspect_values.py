@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import rbridge
+from rbridge.cli.main import run
 
 LONG = {"trip": "trip", "species_column": "species", "catch": "kg"}
 
@@ -256,3 +257,14 @@ def test_the_real_files_have_only_their_known_faults(case, shared_data):
     path = shared_data / "sdmtmb_yelloweye.csv"
     sets = case(path, catch="catch_count", effort="hook_count")
     assert only(sets.warnings).startswith(f"{pd.read_csv(path).duplicated().sum()} rows")
+
+
+@pytest.mark.parametrize("command", ["nominal-cpue", "fishing-power", "cpue-glm", "inspect"])
+def test_every_command_checks_and_takes_the_remedy(clean, saved, capsys, command):
+    clean.loc[9, "year"] = 2109
+    words = [command, str(saved(clean.to_csv(index=False))), "--catch", "cod", "--effort", "effort"]
+    words += ["--engine", "native"] * (command == "cpue-glm")
+    assert run(words) == 0
+    assert "The year is 2109" in "".join(capsys.readouterr())
+    assert run([*words, "--keep", "year != 2109"]) == 0
+    assert "The year is 2109" not in "".join(capsys.readouterr())

@@ -15,6 +15,12 @@ def command(
     effort: Annotated[str, typer.Option(help="The period's effort.", metavar="COL")] = "effort",
     method: Annotated[str, typer.Option(help="leslie or delury.", metavar="NAME")] = "leslie",
     ricker: Annotated[bool, typer.Option("--ricker", help="Count half of each period.")] = False,
+    keep: Annotated[
+        list[str] | None, typer.Option(help="Such as 'day <= 8'; repeatable.", metavar="CONDITION")
+    ] = None,
+    units: Annotated[
+        list[str] | None, typer.Option(help="Convert by this column of units.", metavar="COL")
+    ] = None,
     out: Annotated[Path | None, typer.Option(help="Folder for tables and a figure.")] = None,
     force: Annotated[
         bool, typer.Option("--force", help="Replace files of your own in --out.")
@@ -25,11 +31,12 @@ def command(
     """Estimate a closed population's size from the fall in its catch rate."""
     from rbridge.classical.depletion import depletion_in
     from rbridge.core.storage import csv_text
+    from rbridge.logbook.reading.effort import names_in
     from rbridge.logbook.reading.options import FileOptions
     from rbridge.logbook.reading.table import read_table
 
-    table = read_table(file, FileOptions(**reading), [catch, effort])
-    result = depletion_in(table, catch, effort, method, ricker)
+    table = read_table(file, FileOptions(**reading), [catch, *names_in(effort)])
+    result = depletion_in(table, catch, effort, method, ricker, keep or (), units or ())
     if out:
         from rbridge.classical.folder import write_results
 
@@ -39,7 +46,15 @@ def command(
             {"depletion": result.plot()},
             force=force,
             command="depletion",
-            options=dict(reading, catch=catch, effort=effort, method=method, ricker=ricker),
+            options=dict(
+                reading,
+                catch=catch,
+                effort=effort,
+                method=method,
+                ricker=ricker,
+                keep=keep,
+                units=units,
+            ),
             input_sha256=table.sha256,
             warnings=[*table.remarks.warnings, *result.warnings],
         )

@@ -13,7 +13,7 @@ from rbridge.core.arguments import check_whole
 from rbridge.core.errors import InputError
 from rbridge.core.names import counted, find_name
 from rbridge.logbook.checks.steps import unit_warnings
-from rbridge.logbook.logbook import Logbook, SetAside
+from rbridge.logbook.logbook import NOT_RECORDED, Logbook
 from rbridge.logbook.reading import species as species_names
 from rbridge.logbook.reading.catch import CatchRules
 from rbridge.logbook.reading.cells import Floats, Mask
@@ -148,7 +148,7 @@ def read_logbook(
         trips, found = columns.own_catch(table, derived.used, rules)
     found = species_names.pool(found, pool, table.remarks)
     log = _assemble(table, trips, found, layout, derived, rules, given)
-    log = replace(log, _files=_paths(source))
+    log = replace(log, _files=_paths(source))._without_blanks()
     log = log.checked() if check else log
     Remarks(warnings=list(log.warnings)).emit()
     return log
@@ -228,16 +228,10 @@ def _assemble(
     if layout in ("wide", "one species"):
         totals = find_subtotals(years, np.nansum(catch.to_numpy(), axis=1), efforts)
     faults = {"a total of its group, not a record": totals} | faults
-    blank = catch.isna().to_numpy()
-    usable = ~np.any(list(faults.values()), axis=0)
-    partly = usable & blank.any(axis=1) & ~blank.all(axis=1)
-    keep = drop_faulty(rows, faults | {SetAside.REASON: np.asarray(blank.any(axis=1))}, remarks)
+    keep = drop_faulty(rows, faults | {NOT_RECORDED: catch.isna().all(axis=1).to_numpy()}, remarks)
     remarks.notes.append(
         f"Read {counted(len(table), 'row')} as {counted(len(rows), 'record')} "
         f"of {catch.shape[1]:,} species."
-    )
-    aside = pd.DataFrame(
-        {"year": years, "effort": np.nan if efforts is None else efforts, "row": rows}
     )
     lost = Counter(years[~keep & ~totals & ~np.isnan(years)].astype(int).tolist())
     return Logbook(
@@ -254,7 +248,6 @@ def _assemble(
         _trips=trips,
         _kept=np.flatnonzero(keep),
         _derived=derived,
-        _aside=SetAside(aside[partly], catch[partly]) if partly.any() else None,
         _lost=tuple(sorted(lost.items())),
     )
 

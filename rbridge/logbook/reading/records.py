@@ -1,16 +1,18 @@
 """The complete records that a classical method works on."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rbridge.core.errors import InputError
-from rbridge.core.names import listing
+from rbridge.core.names import counted, listing
+from rbridge.logbook.filters import apply_filters
 from rbridge.logbook.logbook import Logbook
 from rbridge.logbook.reading.cells import Floats, Mask
+from rbridge.logbook.reading.options import as_list
 from rbridge.logbook.reading.read import drop_faulty, read_logbook
 from rbridge.logbook.reading.remarks import Remarks
 
@@ -52,15 +54,35 @@ class Records:
 
 
 def as_logbook(data: Any, reading: Mapping[str, Any]) -> Logbook:
-    """A Logbook as it is, or one read with these keywords; the catch is by default "catch"."""
+    """A Logbook, or one read with these keywords, after any conditions in the keyword `keep`.
+
+    The catch is by default "catch".
+    """
+    keep = as_list(reading.get("keep"))
+    reading = {key: value for key, value in reading.items() if key != "keep"}
     if not isinstance(data, Logbook):
-        several = reading.get("species") or reading.get("all_but")
-        wide = several and ("trip" not in reading or "catches" in reading)
-        default = {} if wide and "species_column" not in reading else {"catch": "catch"}
-        return read_logbook(data, **{**default, **reading})
-    if reading:
+        wide = (
+            reading.get("species") or reading.get("all_but")
+        ) and "species_column" not in reading
+        default = {} if wide else {"catch": "catch"}
+        data = read_logbook(data, **{**default, "check": not keep, **reading})
+    elif reading:
         raise InputError(f"A Logbook has been read already. Leave out {listing(reading)}.")
-    return data
+    return _filtered(data, keep) if keep else data
+
+
+def _filtered(log: Logbook, keep: list[str]) -> Logbook:
+    kept, account, warnings = apply_filters(log.with_blanks(), keep)
+    notes = [f"{each.rule} left out {counted(each.removed, 'record')}." for each in account]
+    kept = replace(
+        kept,
+        notes=(*kept.notes, *notes),
+        warnings=(*kept.warnings, *warnings),
+        options={**kept.options, "keep": keep},
+    )
+    kept = kept._without_blanks().checked()
+    Remarks(warnings=[text for text in kept.warnings if text not in log.warnings]).emit(5)
+    return kept
 
 
 def read_records(
