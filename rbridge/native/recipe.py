@@ -141,7 +141,7 @@ def assemble(
         afford(Size(len(data), (*sizes, *(_smooth_size(plan, spec.select) for plan in plans))))
     factors = [t.nodes for t in parametric if all(isinstance(values[n], Factor) for n in t.nodes)]
     has_constant = expanded.intercept or bool(factors)
-    smooths = build_smooths(plans, spec.select, has_constant)
+    smooths = build_smooths(plans, spec, has_constant)
     layout = Layout(["(Intercept)"] * expanded.intercept)
     for term in parametric:
         layout.add_parametric(term, *term.code([values[node] for node in term.nodes]))

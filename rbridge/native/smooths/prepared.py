@@ -26,6 +26,8 @@ class Order:
     select: bool
     for_each_level: bool
     """Whether it is the curve of bs="fs"."""
+    swept: bool = False
+    """Whether it is centred as bam does it."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,8 @@ def _prepare(order: Order, data: Covariates) -> Prepared:
     # square of the largest row sum of the basis.
     largest = np.abs(basis.columns).sum(axis=0).max()
     scales = [np.abs(root.T @ root).sum(axis=0).max() / largest**2 for root in basis.roots]
+    if order.swept and order.centred and basis.needs_centring and basis.constant is None:
+        basis = _sweep_and_drop(basis)
     roots = [root / np.sqrt(scale) for root, scale in zip(basis.roots, scales, strict=True)]
     fitted = reported = spanned = np.eye(len(basis.columns))
     if order.centred and basis.needs_centring:
@@ -125,6 +129,15 @@ def _basis(order: Order, data: Covariates) -> Basis:
     if order.for_each_level:
         return fully_penalised(margin, basis)
     return replace(basis, roots=()) if margin.fixed else basis
+
+
+def _sweep_and_drop(basis: Basis) -> Basis:
+    """Subtract each column's mean and drop one (?smoothCon): in bam's outputs, the least varied."""
+    kept = np.delete(np.eye(len(basis.columns)), basis.columns.var(axis=1).argmin(), axis=0)
+    functions, basis = mix(basis.functions, kept), basis.mixed(kept)
+    means = basis.columns.mean(axis=1, keepdims=True)
+    functions = replace(functions, less=functions.less + means)
+    return replace(basis, functions=functions, columns=basis.columns - means, needs_centring=False)
 
 
 def _recentre(sums: Array, constant: int) -> tuple[Array, Array]:

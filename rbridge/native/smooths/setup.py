@@ -114,7 +114,7 @@ def plan_smooths(
     return plans
 
 
-def build_smooths(plans: Sequence[Plan], select: bool, has_constant: bool) -> list[Built]:
+def build_smooths(plans: Sequence[Plan], spec: ModelSpec, has_constant: bool) -> list[Built]:
     """Build the bases. Smooths of one id share one, made from the values of them all (?s)."""
     built, shared = [], dict[object, object]()
     for plan in plans:
@@ -124,7 +124,7 @@ def build_smooths(plans: Sequence[Plan], select: bool, has_constant: bool) -> li
         else:
             link = plan.request.id
             linked = [plan] if link is None else [p for p in plans if p.request.id == link]
-            prepared, columns = _spline(plan, linked, select, shared)
+            prepared, columns = _spline(plan, linked, spec, shared)
         copies = len(plan.by_levels)
         built.append(Built(plan, prepared, columns, [prepared.working] * copies, [None] * copies))
     _impose_side_conditions(built, has_constant)
@@ -132,14 +132,16 @@ def build_smooths(plans: Sequence[Plan], select: bool, has_constant: bool) -> li
 
 
 def _spline(
-    plan: Plan, linked: list[Plan], select: bool, shared: dict[object, object]
+    plan: Plan, linked: list[Plan], spec: ModelSpec, shared: dict[object, object]
 ) -> tuple[Prepared, Array]:
     if any(other.levels != plan.levels for other in linked):
         raise unsupported(f"an id that joins factors of different levels, in {plan.labels[0]}")
     pooled = np.hstack([other.points for other in linked]) if len(linked) > 1 else plan.points
     multiplier = plan.placement.multiplier
     centred = multiplier is None or not np.ptp(multiplier)  # ?gam.models
-    order = Order(linked[0].inner, centred, select, plan.request.basis == "fs")
+    order = Order(
+        linked[0].inner, centred, spec.select, plan.request.basis == "fs", spec.fitter == "bam"
+    )
     prepared = cache.prepare(order, Covariates(pooled, plan.levels, shared))
     rows = plan.points.shape[1]
     start = rows * [other is plan for other in linked].index(True)
