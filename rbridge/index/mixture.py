@@ -13,6 +13,7 @@ import pandas as pd
 
 from rbridge.index.mixture_columns import other_columns
 from rbridge.index.result import Design, Part
+from rbridge.index.steps import record_keys
 from rbridge.model.fit import Array
 from rbridge.targeting.methods import METHODS
 from rbridge.targeting.mixture.result import GivenTactics
@@ -33,7 +34,7 @@ def with_tactics(
     data = design.data.iloc[order]
     mixture = fit_mixture(
         design.catch.iloc[order].div(data.get("effort", 1.0), axis=0),
-        data["year"].cat.categories.astype(np.int64).to_numpy()[data["year"].cat.codes],
+        record_keys(data),
         tactics=options.tactics,
         power=options.power,
         weights=None if weights is None else data[weights].to_numpy(np.float64),
@@ -90,8 +91,7 @@ def tactic_error(part: Part, years: Sequence[int]) -> tuple[float, Array]:
     assert fit is not None
     assert fit.power is not None
     information = pd.Series(fit.prior_weights * fit.fitted ** (2 - fit.power) / fit.scale)
-    keys = part.data["year"].cat.categories.astype(np.int64)[part.data["year"].cat.codes]
-    own = 1 / information.groupby(keys).sum().loc[list(years)].to_numpy()
+    own = 1 / information.groupby(record_keys(part.data)).sum().loc[list(years)].to_numpy()
     whole = part.tactics.covariance.loc[list(years), list(years)].to_numpy()
     inflation = float(np.median(whole.diagonal() / own))
     return inflation, whole - inflation * np.diag(own)

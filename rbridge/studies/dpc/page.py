@@ -122,8 +122,8 @@ def audit_line(study: Study) -> str:
     verdicts = ", ".join(f"{verdict} {count}" for verdict, count in counts.items())
     return (
         f"The native engine made every fit. The audit of {len(study.audit):,} by mgcv "
-        f"{'passed' if study.audit_passed else 'failed'} ({verdicts}); the index differs by at "
-        f"most {study.audit['index_difference'].max():.1e}."
+        f"{'passed' if study.audit_passed else 'failed'} ({verdicts}); the index differs from "
+        f"mgcv's default answer by at most {study.audit['index_difference'].max():.1e}."
     )
 
 
@@ -171,8 +171,10 @@ def _tables(study: Study) -> Iterator[StudyTable]:
         yield StudyTable(
             "Audit: fits beyond a tolerance",
             others.dropna(axis=1, how="all"),
-            "mgcv refitted each at the native smoothing parameters. A better optimum passes: "
-            "mgcv then returns the native fit, and rates it better than its own.",
+            "The differences are from mgcv's default answer. A fit passes if it agrees once mgcv "
+            "runs to tight convergence. It also passes as a better optimum if mgcv, given the "
+            "native smoothing parameters, returns the native fit and rates it no worse than "
+            "its own.",
         )
 
 

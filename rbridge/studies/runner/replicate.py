@@ -1,6 +1,6 @@
 """One replicate of a study: simulate a logbook, fit every model, and score it against the truth."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -129,9 +129,12 @@ class Sample:
         species: Sequence[int],
         engine: str,
         sp: Sequence[float] | None = None,
+        control: Mapping[str, Any] | None = None,
     ) -> list[Row]:
         """Fit species that use the same trips in one call, and keep what a study reads."""
-        spec = replace(self.design.spec(model), sp=None if sp is None else tuple(sp))
+        spec = replace(
+            self.design.spec(model), sp=None if sp is None else tuple(sp), control=control
+        )
         fits: Sequence[Fit | RBridgeError]
         try:
             data = self.frame(model, rows, species)
