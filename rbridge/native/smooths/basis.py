@@ -107,7 +107,9 @@ def root_of(penalty: Array, null: int) -> Array:
 
 def orthogonal_to(vector: Array) -> Array:
     """Give orthonormal rows that are orthogonal to a vector (Wood 2017, section 5.4.1)."""
-    return np.asarray(np.linalg.qr(vector[:, None], mode="complete").Q[:, 1:].T)
+    mirror = vector.copy()  # Householder's reflection
+    mirror[0] += np.copysign(np.sqrt(vector @ vector), vector[0])
+    return np.asarray(np.eye(len(vector))[1:] - mirror[1:, None] * mirror * (2 / (mirror @ mirror)))
 
 
 def check_count(margin: Margin, k: int, count: int) -> None:

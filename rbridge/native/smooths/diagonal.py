@@ -39,7 +39,7 @@ def null_space(roots: Sequence[Array]) -> Array:
 
 def diagonalise(roots: Sequence[Array], size: int) -> Working:
     """Find the working coefficients of the penalties R'R."""
-    if all((np.count_nonzero(root, axis=1) <= 1).all() for root in roots):
+    if all(np.count_nonzero(root) == np.count_nonzero(root.any(axis=1)) for root in roots):
         diagonals = np.array([(root**2).sum(axis=0) for root in roots]).reshape(len(roots), size)
         return Working(np.eye(size), np.eye(size), diagonals, int((~diagonals.any(axis=0)).sum()))
     stacked = _stacked(roots)

@@ -4,6 +4,7 @@ Values descend, and the vectors are rows.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -95,7 +96,7 @@ def of_product(product: Callable[[Array], Array], size: int, k: int) -> tuple[Ar
         diagonal[step - 1], beside[step - 1] = _orthogonalise(basis[:step], image)
         if step == most or (step >= k + 6 and (step - k) % 3 == 0):
             values, small, _ = lapack.dstev(diagonal[:step], beside[: step - 1])
-            keep = largest(values, k)
+            keep = np.sort(np.argsort(-np.abs(values))[:k])[::-1]
             error = np.abs(beside[step - 1] * small[-1, keep] / values[keep]).max()
             if step == most or error < 1e-13:
                 break
@@ -104,9 +105,14 @@ def of_product(product: Callable[[Array], Array], size: int, k: int) -> tuple[Ar
     return values[keep], small[:, keep].T @ basis[:step]
 
 
+@lru_cache(maxsize=16)
+def _noise(seed: int, size: int) -> Array:
+    return np.random.default_rng(seed).random(size) - 0.5
+
+
 def _fresh_direction(basis: Array) -> Array:
     """Give a fixed unit vector with no symmetry, orthogonal to the basis."""
-    direction = np.random.default_rng(len(basis)).random(len(basis.T)) - 0.5
+    direction = _noise(len(basis), basis.shape[1]).copy()
     return direction / _orthogonalise(basis, direction)[1]
 
 
