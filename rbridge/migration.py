@@ -12,8 +12,6 @@ from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
 
-import numpy as np
-
 # Each module of format 1 whose classes a result held, and the module that has them now.
 _MOVED = {
     "cpue.classical": "classical.nominal",
@@ -81,6 +79,8 @@ class SmoothTerm:
     """Format 1's smooth: a spline, or else a random effect."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        import numpy as np  # not above: `import rbridge` loads this module, and should be quick
+
         term, nodes, spline = _native("smooths.term"), state["nodes"], state["spline"]
         if spline is None:  # grouping by a number multiplies by it, as that random effect did
             _become(self, term.Smooth((), None, (term.Copy(np.eye(1)),), nodes))
@@ -94,6 +94,8 @@ class Evaluator:
     """Format 1 kept scale(x) as a polynomial of degree 1."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        import numpy as np
+
         new = _native("columns.variables").Evaluator(state["levels"], state["recurrences"])
         for label in [label for label in new.recurrences if label.startswith("scale(")]:
             (centre,), (count, squares) = new.recurrences.pop(label)
