@@ -9,11 +9,16 @@ from matplotlib.figure import Figure
 from rbridge.core.errors import InputError
 from rbridge.core.names import find_name
 from rbridge.drawing import indices
+from rbridge.index.cautions import LARGE_SHARE
 from rbridge.index.diagnostics.composition import yearly_composition
 from rbridge.index.diagnostics.effects import Effect
-from rbridge.index.diagnostics.species import Diagnostics, diagnose
-from rbridge.index.result import Standardization, estimates
+from rbridge.index.diagnostics.residuals import Residuals
+from rbridge.index.diagnostics.space import map_labels, require_space
+from rbridge.index.diagnostics.species import Diagnostics, by_time, diagnose
+from rbridge.index.result import Standardization
+from rbridge.report import space
 from rbridge.report.figures import residuals as fit
+from rbridge.report.figures import space as in_space
 from rbridge.report.figures import targeting, terms
 from rbridge.targeting.dpc import name_pcs
 from rbridge.targeting.pca import CatchPCA
@@ -21,11 +26,17 @@ from rbridge.targeting.pca import CatchPCA
 __all__ = [
     "biplot",
     "cdi",
+    "centre_of_gravity",
     "composition",
+    "density_map",
+    "effort_map",
+    "extrapolation",
     "index",
     "influence",
     "loadings",
     "pc_sensitivity",
+    "regions",
+    "residual_map",
     "residuals",
     "scree",
     "smooths",
@@ -46,7 +57,8 @@ def index(result: _Source, species: str | None = None, *, untargeted: bool = Fal
     else:
         shown = [_diagnosed(result, species)]
     return indices.index(
-        {d.species: (estimates(d._one), d.without_targeting if untargeted else None) for d in shown}
+        {d.species: (by_time(d._one), d.without_targeting if untargeted else None) for d in shown},
+        _label(shown[0]),
     )
 
 
@@ -72,7 +84,7 @@ def biplot(result: Standardization) -> Figure:
 
 def smooths(result: _Source, species: str | None = None) -> Figure:
     """The smooths, with 95% limits."""
-    effects = [each for each in _effects(result, species) if each.term.kind == "smooth"]
+    effects = [each for each in _effects(result, species) if each.is_smooth]
     if not effects:
         raise InputError("The model has no smooth. For its other terms, use plots.cdi.")
     return terms.smooths(effects)
@@ -80,8 +92,8 @@ def smooths(result: _Source, species: str | None = None) -> Figure:
 
 def steps(result: _Source, species: str | None = None) -> Figure:
     """The index as terms are added one by one."""
-    table = _diagnosed(result, species).steps
-    return indices.models(table, table.columns[-1])
+    found = _diagnosed(result, species)
+    return indices.models(found.steps, found.steps.columns[-1], _label(found))
 
 
 def influence(result: _Source, species: str | None = None) -> Figure:
@@ -95,13 +107,15 @@ def cdi(result: _Source, term: str, species: str | None = None) -> Figure:
     ``term`` is a column or a PC, with its part in a delta model: "month (presence)".
     """
     effects = {effect.label: effect for effect in _effects(result, species)}
-    return terms.cdi(effects[find_name(term, list(effects), "term")])
+    effect = effects[find_name(term, list(effects), "term")]
+    if effect.curve.empty:
+        raise InputError(f"{effect.label} has several columns. Use plots.influence for it.")
+    return terms.cdi(effect)
 
 
 def residuals(result: _Source, species: str | None = None, *, part: str | None = None) -> Figure:
     """Randomised quantile residuals. A delta model's ``part`` is by default "positive"."""
-    parts = {each.part: each for each in _diagnosed(result, species)._residuals}
-    return fit.residuals(parts[find_name(part or list(parts)[-1], list(parts), "part")])
+    return fit.residuals(_residuals(_diagnosed(result, species), part))
 
 
 def zeros(result: _Source, species: str | None = None) -> Figure:
@@ -117,7 +131,65 @@ def pc_sensitivity(result: _Source, species: str | None = None) -> Figure:
     found = _diagnosed(result, species)
     if found.pc_sensitivity is None:
         raise InputError("The model has no PCs. Use targeting='dpc'.")
-    return indices.models(found.pc_sensitivity, name_pcs(found._result.design.pcs))
+    return indices.models(found.pc_sensitivity, name_pcs(found._result.design.pcs), _label(found))
+
+
+def effort_map(result: Standardization) -> Figure:
+    """Where the fleet fished, in each of up to six periods."""
+    require_space(result.design)
+    return space.effort_map(result.design)
+
+
+def density_map(result: _Source, species: str | None = None) -> Figure:
+    """The catch rate that the model predicts for each cell, by period."""
+    found = _located(result, species)
+    return space.density_map(found._result.design, found._one)
+
+
+def residual_map(result: _Source, species: str | None = None, *, part: str | None = None) -> Figure:
+    """The quantile residuals in space, by period. ``part`` is as in ``residuals``."""
+    found = _diagnosed(result, species)
+    require_space(found._result.design)
+    return space.residual_map(found._result.design, _residuals(found, part))
+
+
+def centre_of_gravity(result: _Source, species: str | None = None) -> Figure:
+    """The mean position of the stock over time, beside that of the fleet."""
+    found = _located(result, species)
+    assert found.centre_of_gravity is not None
+    return in_space.centre(found.centre_of_gravity, map_labels(found._result.design))
+
+
+def extrapolation(result: _Source, species: str | None = None) -> Figure:
+    """The share of each year's index that comes from cells far from that year's records."""
+    shares = _located(result, species).extrapolation
+    assert shares is not None
+    return in_space.extrapolation(shares, LARGE_SHARE)
+
+
+def regions(result: _Source, species: str | None = None) -> Figure:
+    """The index of each region, with its limits."""
+    found = _diagnosed(result, species)
+    if found._one.regions is None:
+        raise InputError("The index has no regions. Name a column of the grid with region=.")
+    return space.regions(found._result.design, found._one)
+
+
+def _located(result: _Source, species: str | None) -> Diagnostics:
+    found = _diagnosed(result, species)
+    require_space(found._result.design)
+    if found._one.density is None:
+        raise InputError("The index has no cells with positions. Give space= or grid=.")
+    return found
+
+
+def _label(found: Diagnostics) -> str:
+    return indices.index_label(found._result.options.scale)
+
+
+def _residuals(found: Diagnostics, part: str | None) -> Residuals:
+    parts = {each.part: each for each in found._residuals}
+    return parts[find_name(part or list(parts)[-1], list(parts), "part")]
 
 
 def _diagnosed(result: _Source, species: str | None) -> Diagnostics:

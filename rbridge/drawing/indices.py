@@ -9,9 +9,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from rbridge.drawing import style
 
+RELATIVE = "Relative CPUE"
 _LEGEND_ROW = 0.21  # inches
 _MOST_NAME_LETTERS = 52
 
@@ -19,7 +21,7 @@ IndexPair = tuple[pd.DataFrame, pd.DataFrame | None]
 
 
 @style.styled()
-def index(tables: Mapping[str, IndexPair]) -> Figure:
+def index(tables: Mapping[str, IndexPair], label: str = RELATIVE) -> Figure:
     """A panel for each species, from its index table and any without targeting, both by year."""
     columns = min(math.ceil(math.sqrt(len(tables))), 3)
     rows = math.ceil(len(tables) / columns)
@@ -32,22 +34,29 @@ def index(tables: Mapping[str, IndexPair]) -> Figure:
     for ax in axes.flat[len(tables) :]:
         ax.remove()
     for ax in axes[:, 0]:
-        ax.set_ylabel("Relative CPUE")
+        ax.set_ylabel(label)
     for ax in figure.axes[-columns:]:
         ax.set_xlabel("Year")
     figure.legend(legend.values(), legend, loc="upper center", ncols=3, columnspacing=1.0)
     return figure
 
 
+def index_label(scale: str) -> str:
+    """The name of an index's axis."""
+    return "Index, in the units of the data" if scale == "none" else RELATIVE
+
+
 def _draw_index(
     ax: Axes, table: pd.DataFrame, untargeted: pd.DataFrame | None
 ) -> dict[str, Artist]:
     years = table.index
-    ax.vlines(years, table["lower"], table["upper"], color=style.SKY, linewidth=2)
-    drawn = {
-        "Index, 95% limits": ax.plot(years, table["index"], "o-", color=style.BLUE, zorder=4),
-        "Nominal": ax.plot(years, table["nominal"], "x:", color=style.GREY, linewidth=1),
-    }
+    size = np.clip(240 / steps_across(years), 1.5, 4)
+    ax.vlines(years, table["lower"], table["upper"], color=style.SKY, linewidth=size / 2)
+    look = {"color": style.BLUE, "zorder": 4, "markersize": size, "linewidth": 0.375 * size}
+    drawn = {"Index, 95% limits": ax.plot(years, table["index"], "o-", **look)}
+    if "nominal" in table:
+        look = {"color": style.GREY, "markersize": size, "linewidth": 1}
+        drawn["Nominal"] = ax.plot(years, table["nominal"], "x:", **look)
     if untargeted is not None:
         drawn["Without targeting"] = ax.plot(
             untargeted["index"], "^--", color=style.VERMILION, linewidth=1, markersize=3
@@ -59,6 +68,12 @@ def _draw_index(
     return {name: line for name, (line,) in drawn.items()}
 
 
+def steps_across(times: ArrayLike) -> float:
+    """How many years, quarters or months an axis of these times has room for."""
+    ordered = np.unique(np.asarray(times, dtype=np.float64))
+    return float(np.ptp(ordered) / np.diff(ordered).min(initial=1.0) + 1)
+
+
 def year_axes(ax: Axes) -> None:
     """Whole years across, and few ticks up."""
     style.whole_ticks(ax)
@@ -66,9 +81,9 @@ def year_axes(ax: Axes) -> None:
 
 
 @style.styled()
-def models(indices: pd.DataFrame, chosen: str) -> Figure:
+def models(indices: pd.DataFrame, chosen: str | None, label: str = RELATIVE) -> Figure:
     """The index under each model (columns), with the chosen one in front."""
-    figure, ax = lines(indices, "Relative CPUE", chosen)
+    figure, ax = lines(indices, label, chosen)
     ax.set_ylim(0, 1.03 * ax.get_ylim()[1])
     return figure
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rbridge.core.names import first_rows
 from rbridge.index.result import Standardization
+from rbridge.logbook.logbook import Logbook
 
 
 def dropped_records(result: Standardization) -> pd.DataFrame:
@@ -23,13 +23,27 @@ def dropped_records(result: Standardization) -> pd.DataFrame:
     return table[["row", "species", "reason"]]
 
 
-def dropped_summary(dropped: pd.DataFrame) -> pd.DataFrame:
+def dropped_file(dropped: pd.DataFrame, log: Logbook) -> pd.DataFrame:
+    """The table of dropped.csv. With several files or sheets, each has its own row numbers."""
+    if len(log.sources) == 1:
+        return dropped
+    places = log.locate(dropped["row"])
+    return dropped.assign(row=places["row"], source=places["source"])
+
+
+def dropped_summary(dropped: pd.DataFrame, log: Logbook) -> pd.DataFrame:
     """The count and first rows for each reason."""
     rows = [
-        (species or "every model", reason, len(group), first_rows(np.sort(group)))
+        (species or "every model", reason, len(group), log.where(np.sort(group)))
         for (species, reason), group in dropped.groupby(["species", "reason"], sort=False)["row"]
     ]
     return pd.DataFrame(rows, columns=["Left out of", "Reason", "Records", "Where"])
+
+
+def filter_account(result: Standardization) -> pd.DataFrame:
+    """What each filter removed, in the order in which they were applied."""
+    rows = [(each.rule, f"{each.removed:,}", f"{each.left:,}") for each in result.design.filters]
+    return pd.DataFrame(rows, columns=["Filter", "Removed", "Left"])
 
 
 def data_facts(result: Standardization) -> dict[str, Any]:

@@ -10,24 +10,29 @@ from rbridge.core import storage
 from rbridge.drawing.page import Picture, render
 from rbridge.index.describe import describe
 from rbridge.index.diagnostics.alternatives import ENGINE
-from rbridge.index.result import SpeciesResult, Standardization, estimates
-from rbridge.report import records
-from rbridge.report.species import Section, index_picture, model_facts
+from rbridge.index.diagnostics.effects import in_time
+from rbridge.index.reference import reference_table
+from rbridge.index.result import Design, SpeciesResult, Standardization, estimates
+from rbridge.report import model, records
+from rbridge.report.species import Section, index_picture
 
 _RECENT_YEARS = 3
+_MOST_COEFFICIENTS = 200
 
 
 def run_page(
     result: Standardization,
     sections: Mapping[str, Section],
-    composition: Sequence[Picture],
+    shared: Mapping[str, Sequence[Picture]],
     dropped: pd.DataFrame,
     warnings: Sequence[str],
     files: Sequence[str],
     command: str | None,
 ) -> str:
     """The report as HTML. A species without a section still shows its index."""
-    species = [_species(one, sections.get(name)) for name, one in result.species.items()]
+    species = [
+        _species(result.design, one, sections.get(name)) for name, one in result.species.items()
+    ]
     subject = species[0]["name"] if len(species) == 1 else f"{len(species)} species"
     options = records.all_options(result)
     return render(
@@ -41,9 +46,13 @@ def run_page(
             [_overview(one, sections.get(one.name)) for one in result.species.values()]
         ),
         data=records.data_facts(result),
-        notes=result.logbook.notes,
-        dropped=records.dropped_summary(dropped),
-        targeting=composition,
+        notes=(*result.logbook.notes, *result.design.notes),
+        filters=records.filter_account(result),
+        renamed=model.renamed_columns(result.design),
+        most_rows=_MOST_COEFFICIENTS,
+        dropped=records.dropped_summary(dropped, result.logbook),
+        targeting=shared.get("composition", ()),
+        fleet=shared.get("fleet", ()),
         refit_engine=ENGINE,
         compared=result.agrees is not None,
         bayesian=result.options.bayes is not None,
@@ -54,12 +63,17 @@ def run_page(
     )
 
 
-def _species(one: SpeciesResult, section: Section | None) -> dict[str, Any]:
+def _species(design: Design, one: SpeciesResult, section: Section | None) -> dict[str, Any]:
     return {
         "name": one.name,
         "table": one.index.drop(columns="species"),
-        "index": index_picture(one, None) if section is None else section.index,
-        "models": model_facts(one),
+        "index": index_picture(one, None, design.options.scale)
+        if section is None
+        else section.index,
+        "warnings": one.warnings,
+        "models": model.model_facts(one),
+        "reference": reference_table(design, one),
+        "regions": None if one.regions is None else one.regions.drop(columns="species"),
         "subset": one.subset,
         "comparison": one.comparison,
         "section": section,
@@ -76,24 +90,28 @@ def _for_reading(checklist: pd.DataFrame) -> pd.DataFrame:
 
 def _overview(one: SpeciesResult, section: Section | None) -> dict[str, Any]:
     table = estimates(one).dropna(subset="index")
-    changes = {"Change": _change(table["index"])}
+    index = in_time(table["index"], one.steps)
+    changes = {"Change": _change(index)}
     if section is not None and section.untargeted is not None:
-        changes["Change without targeting"] = _change(section.untargeted["index"][table.index])
+        changes["Change without targeting"] = _change(
+            section.untargeted["index"].reindex(index.index)
+        )
     status = pd.Series(["not run"]) if section is None else section.checklist["status"]
     worst = next(each for each in ("not run", "failed", "warning", "ok") if each in set(status))
     return {
         "Species": one.name,
         "Checks": worst,
         **changes,
-        "Years": f"{table.index[0]}\N{EN DASH}{table.index[-1]}",
+        "Years": "\N{EN DASH}".join(one.steps.labels(table.index[[0, -1]])),
         "Records": f"{table['n'].sum():,}",
         "Median SE": f"{np.median(table['se_log']):.3f}",
     }
 
 
 def _change(index: "pd.Series[float]") -> str | None:
-    span = max(min(_RECENT_YEARS, len(index) // 2), 1)
-    change = np.mean(index.to_numpy()[-span:]) / np.mean(index.to_numpy()[:span]) - 1
+    year = np.unique(np.floor(index.index), return_inverse=True)[1]
+    span, values = max(min(_RECENT_YEARS, (year[-1] + 1) // 2), 1), index.to_numpy()
+    change = values[year > year[-1] - span].mean() / values[year < span].mean() - 1
     return None if np.isnan(change) else f"{change:+.0%}"
 
 

@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
 
 import pandas as pd
 
 from rbridge.drawing import indices, style
-from rbridge.drawing.page import Picture, picture, show
+from rbridge.drawing.page import Picture, picture
 from rbridge.index.diagnostics.alternatives import Refits
 from rbridge.index.diagnostics.effects import DELTA_PARTS, Effect
-from rbridge.index.diagnostics.species import Diagnostics, diagnose
-from rbridge.index.result import Part, SpeciesResult, Standardization, estimates
+from rbridge.index.diagnostics.species import Diagnostics, by_time, diagnose
+from rbridge.index.result import SpeciesResult, Standardization
+from rbridge.report import model, space
 from rbridge.report.figures import residuals, terms
 from rbridge.targeting.dpc import name_pcs
 
@@ -26,6 +26,8 @@ class Section:
 
     index: Picture
     untargeted: pd.DataFrame | None
+    space: list[Picture]
+    term_tables: dict[str, pd.DataFrame]
     standardisation: list[Picture]
     terms: list[Picture]
     fit: list[Picture]
@@ -49,7 +51,9 @@ def species_section(result: Standardization) -> Section:
     checklist, untargeted = found.checklist, found.without_targeting
     with style.batch():
         return Section(
-            index=index_picture(one, untargeted),
+            index=index_picture(one, untargeted, result.options.scale),
+            space=list(space.stock_pictures(found)),
+            term_tables=model.term_tables(one),
             untargeted=untargeted,
             standardisation=list(_standardisation(found, result)),
             terms=[each for part in _by_part(found) for each in _terms(*part)],
@@ -62,21 +66,24 @@ def species_section(result: Standardization) -> Section:
         )
 
 
-def index_picture(one: SpeciesResult, untargeted: pd.DataFrame | None) -> Picture:
+def index_picture(one: SpeciesResult, untargeted: pd.DataFrame | None, scale: str) -> Picture:
     """The index beside nominal CPUE."""
-    caption = "Nominal CPUE is each year's mean catch rate. All lines have the same scale."
+    caption = (
+        f"Nominal CPUE is each {one.steps.noun}'s mean catch rate. All lines have the same scale."
+    )
     if one.counts is not None and one.counts.bayes is not None and one.counts.empty_years:
         caption += " Years without catch are not drawn: their estimates come from the prior."
-    figure = indices.index({one.name: (estimates(one), untargeted)})
+    figure = indices.index({one.name: (by_time(one), untargeted)}, indices.index_label(scale))
     return picture(figure, "Index of abundance", caption)
 
 
 def _standardisation(found: Diagnostics, result: Standardization) -> Iterator[Picture]:
+    label = indices.index_label(result.options.scale)
     if found.steps.shape[1] > 1:
         caption = "The index as terms are added, in the order of the legend."
         if found._one.subset is not None:
             caption += " Every step uses the subset."
-        figure = indices.models(found.steps, found.steps.columns[-1])
+        figure = indices.models(found.steps, found.steps.columns[-1], label)
         yield picture(figure, "Step plot", caption + _sample_note(found._steps, result))
     for of_part, effects in _by_part(found):
         caption = (
@@ -85,20 +92,25 @@ def _standardisation(found: Diagnostics, result: Standardization) -> Iterator[Pi
         )
         if len(effects) > _MOST_CDI_PLOTS:
             caption += f" The {_MOST_CDI_PLOTS} strongest have a CDI plot below."
+        if any(term.with_time for term in result.design.terms):
+            caption += " Terms that change with time are part of the index: see the step plot."
         yield picture(terms.influence(effects), f"Influence{of_part}", caption)
     if found._by_pcs is not None:
         kept = name_pcs(result.design.pcs)
         caption = (
             f"The model has {kept}. Lines that lie together mean that the choice matters little."
         )
-        figure = indices.models(found._by_pcs.indices, kept)
+        figure = indices.models(found._by_pcs.indices, kept, label)
         yield picture(figure, "Number of PCs", caption + _sample_note(found._by_pcs, result))
 
 
 def _sample_note(refits: Refits, result: Standardization) -> str:
     if refits.records == len(result.design.data):
         return ""
-    return f" These lines are fitted to a random {refits.records:,} of the records."
+    return (
+        f" The index and the model without targeting use all records, and the other lines a "
+        f"random {refits.records:,}."
+    )
 
 
 def _by_part(found: Diagnostics) -> list[tuple[str, list[Effect]]]:
@@ -110,11 +122,12 @@ def _by_part(found: Diagnostics) -> list[tuple[str, list[Effect]]]:
 
 
 def _terms(of_part: str, effects: list[Effect]) -> Iterator[Picture]:
-    if smooths := [effect for effect in effects if effect.term.kind == "smooth"]:
+    if smooths := [effect for effect in effects if effect.is_smooth]:
         limits = smooths[0].curve["se"].notna().any()
         caption = "Each smooth's part of the prediction" + (", with 95% limits." if limits else ".")
         yield picture(terms.smooths(smooths), f"Smooths{of_part}", caption)
-    strongest = sorted(effects, key=lambda effect: -effect.overall)[:_MOST_CDI_PLOTS]
+    curves = [effect for effect in effects if len(effect.curve)]
+    strongest = sorted(curves, key=lambda effect: -effect.overall)[:_MOST_CDI_PLOTS]
     for effect in (effect for effect in effects if effect in strongest):
         caption = (
             "The effect (top), where each year's records lie (circles), and the influence on the "
@@ -131,46 +144,10 @@ def _fit(found: Diagnostics) -> Iterator[Picture]:
         )
         if len(each.table) < each.records:
             caption += f" A random {len(each.table):,} of {each.records:,} records."
-        title = "Residuals" + (f" of the {each.part} part" if len(found._residuals) > 1 else "")
-        yield picture(residuals.residuals(each), title, caption)
+        of_part = f" of the {each.part} part" if len(found._residuals) > 1 else ""
+        yield picture(residuals.residuals(each), f"Residuals{of_part}", caption)
+        if found._result.design.space is not None:
+            yield space.residual_picture(found._result.design, each, f"Map of residuals{of_part}")
     if found.zeros is not None:
         caption = "The share of records without this species, beside data simulated from the fit."
         yield picture(residuals.zeros(found.zeros), "Zeros", caption)
-
-
-def model_facts(one: SpeciesResult) -> list[dict[str, Any]]:
-    """Each part's formula and main figures."""
-    if one.counts is None:
-        return [_regression_facts(part, len(one.parts) > 1) for part in one.parts]
-    fit = one.counts
-    method = "maximum likelihood" if fit.bayes is None else "Bayesian"
-    facts: dict[str, Any] = {
-        "Formula": fit.formula,
-        "Family": f"{fit.model.family}, {method}",
-        "Records": f"{len(fit.rows):,}",
-        "Dispersion": fit.theta,
-        "AIC, BIC": f"{fit.aic:.1f}, {fit.bic:.1f}" if fit.bayes is None else None,
-        "Note": " ".join(fit.notes) or None,
-        "Engine": fit.engine,
-    }
-    return [{name: value for name, value in facts.items() if value is not None}]
-
-
-def _regression_facts(part: Part, named: bool) -> dict[str, Any]:
-    fit = part.fit
-    assert fit is not None
-    explained = 1 - fit.deviance / fit.null_deviance if fit.null_deviance else None
-    facts: dict[str, Any] = {
-        "Part": part.name if named else None,
-        "Formula": part.formula,
-        "Family": f"{part.family}, by {part.method}",
-        "Records": f"{fit.n:,}",
-        "Deviance explained": None if explained is None else f"{explained:.1%}",
-        "Tweedie power": fit.power,
-        "Dispersion": fit.scale if fit.scale_estimated else None,
-        "Theta": fit.theta,
-        "Degrees of freedom": ", ".join(f"{k} {show(v, 3)}" for k, v in fit.edf.items()) or None,
-        "AIC, BIC": f"{fit.aic:.1f}, {fit.bic:.1f}",
-        "Engine": fit.engine,
-    }
-    return {name: value for name, value in facts.items() if value is not None}

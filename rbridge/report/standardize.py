@@ -20,22 +20,30 @@ from rbridge.drawing.page import Picture
 from rbridge.index import rscript
 from rbridge.index.diagnostics.checklist import Check
 from rbridge.index.exports import ExportOptions, export_files, export_warnings
+from rbridge.index.messages import in_order
 from rbridge.index.result import Standardization
-from rbridge.report import records
+from rbridge.index.settings import SETTINGS, settings_files
+from rbridge.report import model, records
 from rbridge.report.catch import composition_section
 from rbridge.report.folder import file_stems
 from rbridge.report.run_page import run_page
+from rbridge.report.space import fleet_section
 from rbridge.report.species import Section, species_section
 
 COMMAND = "standardize"
 INDEX, DROPPED, CHECKLIST, REPORT = "index.csv", "dropped.csv", "checklist.csv", "report.html"
-_FIXED_NAMES = (INDEX, DROPPED, CHECKLIST, REPORT, rscript.SCRIPT, rscript.DATA, rscript.LEVELS)
+COEFFICIENTS, REGIONS = "coefficients.csv", "regions.csv"
+_FIXED_NAMES = (
+    *(INDEX, DROPPED, CHECKLIST, REPORT, COEFFICIENTS, SETTINGS),
+    *(rscript.SCRIPT, rscript.DATA, rscript.LEVELS),
+)
+_SHARED_SECTIONS = {"composition": composition_section, "fleet": fleet_section}
 # Starting workers takes about as long as drawing this many sections, or refitting so many records.
 _WORTH_WORKERS, _LARGE = 4, 15_000
-# The result's own warnings already tell of the other checks.
-_RAISED_CHECKS = ("power", "thin years", "targeting")
+# The result's own warnings already tell of the other checks. Those that bear most come first.
+_RAISED_CHECKS = ("targeting", "power", "thin years")
 _SUMMED_CHECKS = {
-    "basis size": "A smooth may need a larger --k for {}",
+    "basis size": "A smooth may need a larger k for {}",
     "zeros": "The model gives too many or too few zeros for {}",
 }
 
@@ -80,12 +88,6 @@ def hold_folder(out: Path) -> Iterator[None]:
         yield
 
 
-def check_folder(out: Path) -> None:
-    """Refuse a folder that a run could not be written to."""
-    with hold_folder(out):
-        pass
-
-
 def write_run(
     result: Standardization,
     out: Path,
@@ -103,18 +105,26 @@ def write_run(
     if not folder.earlier_files([*files, CHECKLIST, REPORT]):
         # With no result to lose, the numbers need not wait for the slower diagnostics.
         folder.replace(files, **manifest)
-    sections, composition, added = _sections(result, jobs, progress=command is not None)
+    sections, shared, undrawn = _sections(result, jobs, progress=command is not None)
     checklist = _checklist(sections)
-    added += _check_warnings(checklist)
-    for name, one in result.species.items():
-        added += [f"{name}: {text}" for text in export_warnings(one, exports)]
+    added = _check_warnings(checklist) + undrawn
+    added += in_order(
+        (), (), {n: export_warnings(one, exports) for n, one in result.species.items()}
+    )
     files[CHECKLIST] = storage.csv_text(checklist).encode()
     for name, section in sections.items():
         files |= {f"bayes/{stems[name]}-{end}": data for end, data in section.files.items()}
-    told = [*result.warnings, *added, *result.logbook.warnings]
-    page = run_page(result, sections, composition, dropped, told, list(files), command)
+    told = _all_warnings(result, added)
+    page = run_page(result, sections, shared, dropped, told, list(files), command)
     folder.replace({**files, REPORT: page.encode(errors="replace")}, **manifest, warnings=told)
     return tuple(added)
+
+
+def _all_warnings(result: Standardization, added: Sequence[str]) -> list[str]:
+    """Missing indices, then suspect values, then doubts about the models, and the routine last."""
+    failures, log = result.warnings[: len(result.failures)], result.logbook
+    others = in_order((), [*result.warnings, *added, *log.warnings], {})
+    return list(dict.fromkeys([*failures, *log.suspects, *others]))
 
 
 def _manifest(
@@ -139,36 +149,43 @@ def _manifest(
 def _number_files(
     result: Standardization, dropped: pd.DataFrame, exports: ExportOptions, stems: Mapping[str, str]
 ) -> dict[str, bytes]:
-    texts = {INDEX: storage.csv_text(result.index), DROPPED: storage.csv_text(dropped)}
+    texts = {INDEX: storage.csv_text(result.index)}
+    texts[DROPPED] = storage.csv_text(records.dropped_file(dropped, result.logbook))
+    coefficients = [model.coefficients(one) for one in result.species.values()]
+    texts[COEFFICIENTS] = storage.csv_text(pd.concat(coefficients))
+    if result.regions is not None:
+        texts[REGIONS] = storage.csv_text(result.regions)
     for name, one in result.species.items():
         for file, text in export_files(one, stems[name], exports).items():
             texts[f"exports/{file}"] = text
-    return {name: text.encode() for name, text in texts.items()} | rscript.script_files(
-        result, stems
-    )
+    files = {name: text.encode() for name, text in texts.items()}
+    return files | settings_files(result, exports) | rscript.script_files(result, stems)
 
 
 def _sections(
     result: Standardization, jobs: int | None, progress: bool
-) -> tuple[dict[str, Section], list[Picture], list[str]]:
-    """Each species' section, the one they share, and a warning for any that could not be made."""
+) -> tuple[dict[str, Section], dict[str, list[Picture]], list[str]]:
+    """Each species' section, those they share, and a warning for any that could not be made."""
     count = len(result.species)
     if jobs is None and count < _WORTH_WORKERS and (count - 1) * len(result.design.data) < _LARGE:
         jobs = 1
     tasks: list[Callable[[], Any]] = [
         partial(species_section, result.only(n)) for n in result.species
     ]
-    tasks.append(partial(composition_section, result.design))
+    tasks += [partial(section, result.design) for section in _SHARED_SECTIONS.values()]
     label = "Reporting" if progress and count > 1 else None
-    *done, shared = run_each(call, tasks, jobs=jobs, progress=label)
-    sections, failures = {}, []
-    for name, outcome in zip(result.species, done, strict=True):
+    done = run_each(call, tasks, jobs=jobs, progress=label)
+    sections, shared, failures = {}, {}, []
+    for name, outcome in zip(result.species, done[:count], strict=True):
         if isinstance(outcome, RBridgeError):
             failures.append(f"{name} has an index but no diagnostics. {outcome}")
         else:
             sections[name] = outcome
-    if isinstance(shared, RBridgeError):
-        return sections, [], [*failures, f"The catch composition could not be drawn. {shared}"]
+    for name, outcome in zip(_SHARED_SECTIONS, done[count:], strict=True):
+        if isinstance(outcome, RBridgeError):
+            failures.append(f"The figures of the {name} could not be drawn. {outcome}")
+        else:
+            shared[name] = outcome
     return sections, shared, failures
 
 
@@ -184,8 +201,10 @@ def _checklist(sections: Mapping[str, Section]) -> pd.DataFrame:
 def _check_warnings(checklist: pd.DataFrame) -> list[str]:
     """One warning for each finding, however many species share it."""
     flagged = checklist[checklist["status"] != "ok"]
-    raised = flagged[flagged["check"].isin(_RAISED_CHECKS)].groupby("detail", sort=False)
-    messages = [f"{', '.join(names)}: {detail}" for detail, names in raised["species"]]
+    messages: list[str] = []
+    for check in _RAISED_CHECKS:
+        found = flagged[flagged["check"] == check].groupby("species", sort=False)["detail"]
+        messages += in_order((), (), {str(name): list(details) for name, details in found})
     for check, text in _SUMMED_CHECKS.items():
         if names := list(flagged["species"][flagged["check"] == check].unique()):
             messages.append(f"{text.format(', '.join(names))}: see the checklist.")

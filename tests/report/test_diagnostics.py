@@ -145,7 +145,7 @@ def test_a_huge_logbook_is_diagnosed_on_a_sample_that_keeps_thin_years(trips, fi
     monkeypatch.setattr(alternatives, "MOST_RECORDS", 600)
     monkeypatch.setattr(residuals, "MOST_RESIDUALS", 500)
     found = rbridge.diagnose(result)
-    assert set(found._steps.table["records"]) == {600}
+    assert found._steps.table["records"].tolist() == [600, *[result.index["n"].sum()] * 2]
     sampled = found._alternatives._sample.design.data["year"].value_counts()
     assert sampled["2001"] == result.index["n"][0]
     assert len(found.residuals) == 500

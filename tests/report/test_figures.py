@@ -13,6 +13,14 @@ from rbridge import plots
 from rbridge.drawing import fonts, style
 
 OF_THE_LOGBOOK = ["biplot", "composition", "loadings", "scree"]
+OF_SPACE = [
+    "centre_of_gravity",
+    "density_map",
+    "effort_map",
+    "extrapolation",
+    "regions",
+    "residual_map",
+]
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +28,7 @@ def found(result):
     return rbridge.diagnose(result, "kob")
 
 
-@pytest.mark.parametrize("name", plots.__all__)
+@pytest.mark.parametrize("name", [name for name in plots.__all__ if name not in OF_SPACE])
 def test_each_figure_is_a_function_that_leaves_matplotlib_as_it_was(result, found, name):
     before = dict.copy(mpl.rcParams)
     arguments = (
@@ -53,6 +61,9 @@ def test_a_figure_that_the_model_cannot_have_says_why(trips, fit):
     ):
         with pytest.raises(rbridge.InputError, match=r"no (PC|term|zeros)"):
             function(bare)
+    for name in OF_SPACE:
+        with pytest.raises(rbridge.InputError, match=r"no (positions|regions)"):
+            getattr(plots, name)(bare)
 
 
 def test_a_misspelt_term_gets_the_nearest(found):

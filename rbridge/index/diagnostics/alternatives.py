@@ -2,20 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rbridge.core.errors import RBridgeError
+from rbridge.core.errors import RBridgeError, UnsupportedError
 from rbridge.counts.convergence import mixed
-from rbridge.index.diagnostics.effects import effects_by_record
+from rbridge.index.diagnostics.effects import effects_by_record, in_time
 from rbridge.index.refit import refit, without_targeting
 from rbridge.index.result import SpeciesResult, Standardization, estimates
 from rbridge.index.terms import Term
 from rbridge.logbook.selection import take
-from rbridge.model.canonical import scaled
+from rbridge.model.fit import Array
 from rbridge.targeting.dpc import name_pcs
+from rbridge.targeting.methods import METHODS
 
 # mgcv would take as long again for each of these many fits, to give the same lines.
 ENGINE = "native"
@@ -32,22 +34,30 @@ class Refits:
     records: int
 
 
+class Criteria(NamedTuple):
+    """The records of all parts of a model, and its information criteria."""
+
+    records: int
+    aic: float
+    bic: float
+
+
 class Alternatives:
     """Fits each other model of a species once. What could not be fitted is told in ``notes``."""
 
     def __init__(self, result: Standardization, species: str) -> None:
         self.result, self.species = result, species
+        self._method = METHODS[result.options.targeting]
         self.notes: list[str] = []
         self._fits: dict[tuple[tuple[Term, ...], int | None], SpeciesResult | None] = {}
 
     @cached_property
     def untargeted(self) -> SpeciesResult | None:
         """The model without targeting, on all records; None if that is the model itself."""
-        if self.result.options.targeting == "none":
+        if not self._method.needs_species:
             return None
-        return self._attempt(
-            "without targeting", lambda: without_targeting(self.result, self.species, engine=ENGINE)
-        )
+        fit = partial(without_targeting, self.result, self.species)
+        return self._attempt("without targeting", fit)
 
     def steps(self) -> Refits:
         """Year alone, then each term in turn. The PCs enter together."""
@@ -55,18 +65,17 @@ class Alternatives:
         models = {"year": self._fit((), None, "with year alone")}
         for count, term in enumerate(others, 1):
             models[f"+ {term.label}"] = self._fit(others[:count], None, f"up to {term.label}")
-        targeting = self.result.options.targeting
-        if targeting == "dpc":
+        if self._has_pcs:
             pcs = self.result.design.pcs
             models[f"+ {name_pcs(pcs)}"] = self._fit(others, pcs, f"with {name_pcs(pcs)}")
-        elif targeting == "cluster":
-            models["+ catch cluster"] = self._fit(self._terms, None, "with clusters")
+        elif self._method.reads_amounts:
+            models[f"+ {self._method.label}"] = self.result.species[self.species]
         return self._collect(models)
 
     def by_pcs(self) -> Refits | None:
         """From no PC to one more than was kept; None unless the targeting is DPC."""
         design = self.result.design
-        if design.options.targeting != "dpc" or design.pca is None:
+        if not self._has_pcs or design.pca is None:
             return None
         counts = list(range(min(design.pcs + 1, design.pca.rank) + 1))
         if len(counts) > _MOST_PC_COUNTS:
@@ -76,6 +85,10 @@ class Alternatives:
         return self._collect(
             {name: self._fit(others, n or None, f"with {name}") for n, name in names.items()}
         )
+
+    @property
+    def _has_pcs(self) -> bool:
+        return any(term.targeting and term.kind == "smooth" for term in self.result.design.terms)
 
     @cached_property
     def _terms(self) -> tuple[Term, ...]:
@@ -108,22 +121,25 @@ class Alternatives:
 
     def _fit(self, terms: tuple[Term, ...], pcs: int | None, what: str) -> SpeciesResult | None:
         result = self.result
-        is_dpc = result.options.targeting == "dpc"
-        if self._sample is result:
-            all_pcs = sum(term.targeting for term in self._terms) == pcs == result.design.pcs
-            if (terms == self._terms and pcs is None) or (terms == self._other_terms and all_pcs):
+        # The models that have been fitted to all records are never shown from a sample.
+        if terms == self._other_terms:
+            if pcs is None:
+                return (
+                    self.untargeted if self._method.reads_amounts else result.species[self.species]
+                )
+            if sum(term.targeting for term in self._terms) == pcs == result.design.pcs:
                 return result.species[self.species]
-            if terms == self._other_terms and pcs is None and (is_dpc or terms != self._terms):
-                return self.untargeted
         if (terms, pcs) not in self._fits:
-            self._fits[terms, pcs] = self._attempt(
-                what, lambda: refit(self._sample, self.species, terms=terms, pcs=pcs, engine=ENGINE)
-            )
+            fit = partial(refit, self._sample, self.species, terms=terms, pcs=pcs)
+            self._fits[terms, pcs] = self._attempt(what, fit)
         return self._fits[terms, pcs]
 
-    def _attempt(self, what: str, fit: Callable[[], SpeciesResult]) -> SpeciesResult | None:
+    def _attempt(self, what: str, fit: Callable[..., SpeciesResult]) -> SpeciesResult | None:
         try:
-            one = fit()
+            try:
+                one = fit(engine=ENGINE)
+            except UnsupportedError:  # one of the user's own terms
+                one = fit(engine=self.result.species[self.species].engine)
         except RBridgeError as error:
             self.notes.append(f"The model {what} could not be fitted and is not shown. {error}")
             return None
@@ -134,13 +150,21 @@ class Alternatives:
     def _collect(self, models: dict[str, SpeciesResult | None]) -> Refits:
         fitted = {name: one for name, one in models.items() if one is not None}
         indices = pd.DataFrame({name: estimates(one)["index"] for name, one in fitted.items()})
-        # Models can differ in the years they estimate; a common scale needs common years.
-        common = indices.dropna()
-        if len(common):
-            indices /= common.iloc[0] / scaled(np.log(common.T), self.result.options.scale)[:, 0]
-        rows = [(name, *_criteria(one)) for name, one in fitted.items()]
+        own = self.result.species[self.species]
+        # Models can differ in the years they estimate. Each takes the index's mean over the
+        # years that all share, so that the index itself is drawn as it is.
+        shared = indices.div(estimates(own)["index"], axis=0).dropna().index
+        if len(shared) and (scale := self.result.options.scale) != "none":
+            level = _mean(estimates(own).loc[shared, ["index"]], scale)
+            indices *= level / _mean(indices.loc[shared], scale)
+        rows = [(name, *criteria(one)) for name, one in fitted.items()]
         table = pd.DataFrame(rows, columns=["model", "records", "AIC", "BIC"])
-        return Refits(indices, table, len(self._sample.design.data))
+        return Refits(in_time(indices, own.steps), table, len(self._sample.design.data))
+
+
+def _mean(table: pd.DataFrame, scale: str) -> Array:
+    values = table.to_numpy()
+    return np.asarray(values.mean(0) if scale == "arithmetic" else np.exp(np.log(values).mean(0)))
 
 
 def _settled(one: SpeciesResult) -> bool:
@@ -149,9 +173,10 @@ def _settled(one: SpeciesResult) -> bool:
     return one.converged if draws is None else mixed(draws)
 
 
-def _criteria(one: SpeciesResult) -> tuple[int, float, float]:
+def criteria(one: SpeciesResult) -> Criteria:
+    """The parts of a delta model are independent, so their criteria add up."""
     records = sum(len(part.data) for part in one.parts)
     if one.counts is not None:
-        return records, one.counts.aic, one.counts.bic
+        return Criteria(records, one.counts.aic, one.counts.bic)
     fits = [part.fit for part in one.parts if part.fit is not None]
-    return records, sum(fit.aic for fit in fits), sum(fit.bic for fit in fits)
+    return Criteria(records, sum(fit.aic for fit in fits), sum(fit.bic for fit in fits))

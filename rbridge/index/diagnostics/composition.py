@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from rbridge.index.diagnostics.effects import year_numbers
 from rbridge.index.result import Design, SpeciesResult, estimates
+from rbridge.index.steps import record_keys
 from rbridge.model.fit import Array
 
 _PERIODS = 4
@@ -34,7 +34,7 @@ class Divergence:
 
 def yearly_composition(design: Design) -> pd.DataFrame:
     """Each species' mean share of a record's catch, by year."""
-    return _shares(design.catch).groupby(year_numbers(design.data)).mean()
+    return _shares(design.catch).groupby(design.steps.year(record_keys(design.data))).mean()
 
 
 def divergence(design: Design, one: SpeciesResult, untargeted: SpeciesResult) -> Divergence:
@@ -52,7 +52,7 @@ def divergence(design: Design, one: SpeciesResult, untargeted: SpeciesResult) ->
         if abs(means[i] - means[j]) > 2 * np.sqrt(variances[i] + variances[j])
     ]
     # The target's own share follows its abundance, so only the others can vouch for a shift.
-    others, year = _shares(design.catch.drop(columns=one.name)), year_numbers(design.data)
+    others, year = _shares(design.catch.drop(columns=one.name)), record_keys(design.data)
     groups = [others[np.isin(year, years)].dropna().to_numpy() for years in periods]
     shifts = [_shift(a, b) for a, b in combinations(groups, 2) if min(len(a), len(b)) > 1]
     return Divergence(float(np.expm1(max(gaps, default=0.0))), max([0.0, *shifts]))

@@ -10,13 +10,17 @@ from rbridge.core.names import find_name, listing
 from rbridge.index.diagnostics import checklist
 from rbridge.index.diagnostics.alternatives import Alternatives, Refits
 from rbridge.index.diagnostics.composition import divergence
-from rbridge.index.diagnostics.effects import Effect, term_effects, year_numbers
+from rbridge.index.diagnostics.effects import Effect, in_time, term_effects
 from rbridge.index.diagnostics.residuals import Residuals, Zeros, quantile_residuals, simulate_zeros
-from rbridge.index.result import Standardization, estimates
+from rbridge.index.diagnostics.space import centre_of_gravity
+from rbridge.index.result import SpeciesResult, Standardization, estimates
 
 
 class Diagnostics:
-    """The tables behind one species' section of the report. ``diagnose`` makes it."""
+    """The tables behind one species' section of the report. ``diagnose`` makes it.
+
+    Where the index has quarters or months, a table "by year" has decimal years, such as 2001.125.
+    """
 
     def __init__(self, result: Standardization, species: str) -> None:
         self.species = species
@@ -27,11 +31,10 @@ class Diagnostics:
     def checklist(self) -> pd.DataFrame:
         """The columns check, subject, status (ok, warning or failed), value and detail."""
         one, design = self._one, self._result.design
-        used = ~design.data.index.isin(one.dropped.index)
-        years = year_numbers(design.data)[used & (design.catch[self.species] > 0)]
-        catches = dict(zip(*np.unique(years, return_counts=True), strict=True))
-        checks = [*checklist.fit_checks(one), checklist.thin_years(one, catches)]
-        checks.append(checklist.missing_years(one))
+        checks = [*checklist.fit_checks(one), checklist.thin_years(self._result, one)]
+        checks.append(checklist.missing_years(self._result, one))
+        if one.extrapolation is not None:
+            checks.append(checklist.extrapolation_check(one))
         if self._zeros is not None:
             checks.append(checklist.zeros_check(self._zeros))
         if design.pca is not None and (plain := self._alternatives.untargeted) is not None:
@@ -54,7 +57,7 @@ class Diagnostics:
     def without_targeting(self) -> pd.DataFrame | None:
         """The index table of the model without targeting, by year; None if there is no other."""
         plain = self._alternatives.untargeted
-        return None if plain is None else estimates(plain).drop(columns="species")
+        return None if plain is None else by_time(plain).drop(columns="species")
 
     @property
     def steps(self) -> pd.DataFrame:
@@ -77,6 +80,22 @@ class Diagnostics:
         """The observed and simulated share of zeros by year; None if the model has no zeros."""
         return None if self._zeros is None else self._zeros.by_year
 
+    @cached_property
+    def centre_of_gravity(self) -> pd.DataFrame | None:
+        """The mean position of the stock, and of the fleet, by year; None without positions.
+
+        The columns are longitude and latitude, or x and y, and then both with "fleet_" in front.
+        """
+        if self._one.density is None:
+            return None
+        return centre_of_gravity(self._result.design, self._one)
+
+    @property
+    def extrapolation(self) -> "pd.Series[float] | None":
+        """Each year's share of the index from cells far from its records; None without cells."""
+        shares = self._one.extrapolation
+        return None if shares is None else in_time(shares, self._one.steps)
+
     @property
     def notes(self) -> tuple[str, ...]:
         """What went wrong with the other models that have been asked for so far."""
@@ -96,11 +115,16 @@ class Diagnostics:
 
     @cached_property
     def _residuals(self) -> list[Residuals]:
-        return quantile_residuals(self._one, self._generator(0))
+        return quantile_residuals(self._one, self._generator(0), self._precision)
 
     @cached_property
     def _zeros(self) -> Zeros | None:
-        return simulate_zeros(self._one, self._generator(1))
+        return simulate_zeros(self._one, self._generator(1), self._precision)
+
+    @property
+    def _precision(self) -> bool:
+        """A column of weights tells how precise each record is. Cell weights only balance them."""
+        return self._result.options.weights != "cell"
 
     def _generator(self, stream: int) -> np.random.Generator:
         """A stream for each use, so that the order of asking changes nothing."""
@@ -113,6 +137,11 @@ class Diagnostics:
 
     def _repr_html_(self) -> str:
         return self.checklist.drop(columns="value").to_html(index=False, border=0, justify="left")
+
+
+def by_time(one: SpeciesResult) -> pd.DataFrame:
+    """The index table as figures take it: by year, or by the middle of a quarter or month."""
+    return in_time(estimates(one), one.steps)
 
 
 def diagnose(result: Standardization, species: str | None = None) -> Diagnostics:

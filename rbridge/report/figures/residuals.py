@@ -8,7 +8,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy.special import ndtri
 
 from rbridge.drawing import style
-from rbridge.drawing.indices import year_axes
+from rbridge.drawing.indices import steps_across, year_axes
 from rbridge.index.diagnostics.residuals import Residuals
 from rbridge.report.figures.targeting import density
 
@@ -57,7 +57,7 @@ def _draw_by_year(ax: Axes, table: pd.DataFrame) -> None:
     ends = years[0] - 0.5, years[-1] + 0.5
     ax.hlines(ndtri(levels), *ends, color=style.VERMILION, linewidth=0.7, linestyle="--")
     ax.vlines(years, lowest, highest, color=style.BLUE, linewidth=1)
-    ax.vlines(years, low, high, color=style.BLUE, linewidth=min(180 / (ends[1] - ends[0]), 7))
+    ax.vlines(years, low, high, color=style.BLUE, linewidth=min(180 / steps_across(years), 7))
     ax.plot(years, middle, "_", color="white")
     ax.set(xlabel="Year", ylabel="Residual")
     year_axes(ax)
@@ -68,9 +68,10 @@ def zeros(by_year: pd.DataFrame) -> Figure:
     """The observed share of zeros in each year, on the range that the model simulates."""
     percent = 100 * by_year
     figure, ax = style.quick_subplots()
-    band = ax.vlines(percent.index, percent["lower"], percent["upper"], style.SKY, linewidth=4)
-    (mean,) = ax.plot(percent["expected"], "_", color=style.BLUE, markersize=7)
-    (seen,) = ax.plot(percent["observed"], "o", color=style.BLACK)
+    width = np.clip(220 / steps_across(percent.index), 1.5, 4)
+    band = ax.vlines(percent.index, percent["lower"], percent["upper"], style.SKY, linewidth=width)
+    (mean,) = ax.plot(percent["expected"], "_", color=style.BLUE, markersize=1.75 * width)
+    (seen,) = ax.plot(percent["observed"], "o", color=style.BLACK, markersize=width)
     style.legend_above(ax, [seen, mean, band], ["Observed", "Simulated", "95% range"], 3)
     ax.set(xlabel="Year", ylabel="Records without catch (%)")
     year_axes(ax)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rbridge.drawing import style
-from rbridge.drawing.indices import lines
+from rbridge.drawing.indices import lines, steps_across
 from rbridge.index.diagnostics.effects import Effect
 from rbridge.model.canonical import Z_95
 
@@ -46,7 +46,7 @@ def cdi(effect: Effect) -> Figure:
     below = figure.add_axes((left, bottom, width, height))
     beside = figure.add_axes((left + width + 0.03, bottom, 0.175, height))
     label = style.shorten(effect.label)
-    if effect.term.has_levels:
+    if effect.by_level:
         shares, order = _draw_levels(above, below, effect)
         label += order
     else:
@@ -86,7 +86,7 @@ def _draw_curve(ax: Axes, curve: pd.DataFrame) -> None:
 def _draw_levels(above: Axes, below: Axes, effect: Effect) -> tuple[pd.DataFrame, str]:
     """Draw the coefficients; give the shares by position, and words for the order of levels."""
     curve, count = effect.curve, len(effect.curve)
-    ranked = count > _MOST_COLUMNS or effect.term.kind == "random"
+    ranked = count > _MOST_COLUMNS or effect.term.is_random
     if ranked:
         curve = curve.sort_values("effect")
     places = np.arange(1, count + 1)
@@ -115,7 +115,7 @@ def _draw_shares(ax: Axes, shares: pd.DataFrame) -> None:
     x, years = shares.columns.to_numpy(dtype=np.float64), shares.index.to_numpy()
     row, column = np.nonzero(shares.to_numpy())
     area = shares.to_numpy()[row, column]
-    widest = min(230 / len(x), 1.5 * 160 / (np.ptp(years) + 1), 18)  # points
+    widest = min(230 / len(x), 1.5 * 160 / steps_across(years), 18)  # points
     # As one bitmap the circles are a tenth of the size that they are as shapes.
     look = {"color": style.BLUE, "alpha": 0.6, "linewidths": 0, "rasterized": True}
     ax.scatter(x[column], years[row], area / area.max() * widest**2, **look)  # type: ignore[arg-type]
