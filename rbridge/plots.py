@@ -7,11 +7,11 @@
 from matplotlib.figure import Figure
 
 from rbridge.core.errors import InputError
-from rbridge.core.names import find_name
+from rbridge.core.names import counted, find_name
 from rbridge.drawing import indices
 from rbridge.index.cautions import LARGE_SHARE
 from rbridge.index.diagnostics.composition import yearly_composition
-from rbridge.index.diagnostics.effects import Effect
+from rbridge.index.diagnostics.effects import Effect, in_time
 from rbridge.index.diagnostics.residuals import Residuals
 from rbridge.index.diagnostics.space import map_labels, require_space
 from rbridge.index.diagnostics.species import Diagnostics, by_time, diagnose
@@ -19,8 +19,10 @@ from rbridge.index.result import Standardization
 from rbridge.report import space
 from rbridge.report.figures import residuals as fit
 from rbridge.report.figures import space as in_space
+from rbridge.report.figures import tactics as of_tactics
 from rbridge.report.figures import targeting, terms
 from rbridge.targeting.dpc import name_pcs
+from rbridge.targeting.mixture.result import Mixture
 from rbridge.targeting.pca import CatchPCA
 
 __all__ = [
@@ -41,6 +43,9 @@ __all__ = [
     "scree",
     "smooths",
     "steps",
+    "tactic_sensitivity",
+    "tactic_shares",
+    "tactics",
     "zeros",
 ]
 
@@ -134,6 +139,25 @@ def pc_sensitivity(result: _Source, species: str | None = None) -> Figure:
     return indices.models(found.pc_sensitivity, name_pcs(found._result.design.pcs), _label(found))
 
 
+def tactics(result: Standardization) -> Figure:
+    """The species' shares of each tactic's catch, under the mixture."""
+    return of_tactics.composition(_mixture(result).composition)
+
+
+def tactic_shares(result: Standardization) -> Figure:
+    """Each tactic's share of the records by year, under the mixture."""
+    time = result.design.steps
+    return of_tactics.shares(in_time(_mixture(result).shares, time), 1 / time.per_year)
+
+
+def tactic_sensitivity(result: _Source, species: str | None = None) -> Figure:
+    """The index for each number of tactics that was tried."""
+    found = _diagnosed(result, species)
+    chosen = counted(_mixture(found._result).tactics, "tactic")
+    assert found.tactic_sensitivity is not None
+    return indices.models(found.tactic_sensitivity, chosen, _label(found))
+
+
 def effort_map(result: Standardization) -> Figure:
     """Where the fleet fished, in each of up to six periods."""
     require_space(result.design)
@@ -205,6 +229,12 @@ def _effects(result: _Source, species: str | None) -> list[Effect]:
     if not effects:
         raise InputError("The model has no term but year. Add one, such as factor='month'.")
     return effects
+
+
+def _mixture(result: Standardization) -> Mixture:
+    if result.design.mixture is None:
+        raise InputError("There are no tactics in this result. Use targeting='mixture'.")
+    return result.design.mixture
 
 
 def _pca(result: Standardization) -> CatchPCA:

@@ -157,12 +157,12 @@ def _on_one_scale(models: Mapping[str, _Model]) -> pd.DataFrame:
 
 def _fit_row(model: _Model) -> dict[str, Any]:
     one = model.one
-    fits = {part.name: part.fit for part in one.parts if part.fit is not None}
+    fits = {part.name: part.fit for part in one.parts if part.fit and part.tactics is None}
     explained = {n: 1 - f.deviance / f.null_deviance for n, f in fits.items() if f.null_deviance}
     size = sum(fit.n - fit.df_residual for fit in fits.values())
     row = {
         "records": len(model.records) - len(one.dropped),
-        "edf": size if one.counts is None else float(one.counts.design.size),
+        "edf": (size or np.nan) if one.counts is None else float(one.counts.design.size),
         "aic": criteria(one).aic,
         "deviance_explained": explained.get(one.parts[-1].name, np.nan),
     }

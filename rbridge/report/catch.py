@@ -6,6 +6,7 @@ from rbridge.drawing.page import Picture, picture
 from rbridge.index.diagnostics.composition import yearly_composition
 from rbridge.index.result import Design
 from rbridge.report.figures import targeting
+from rbridge.report.tactics import tactic_pictures
 from rbridge.targeting.dpc import name_pcs
 
 
@@ -23,6 +24,7 @@ def _pictures(design: Design) -> Iterator[Picture]:
         )
         figure = targeting.composition(yearly_composition(design))
         yield picture(figure, "Catch composition by year", caption)
+    yield from tactic_pictures(design)
     if pca is None:
         return
     rule = design.options.pcs

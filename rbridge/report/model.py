@@ -79,4 +79,10 @@ def _regression_facts(part: Part, named: bool) -> dict[str, Any]:
         "AIC, BIC": f"{fit.aic:.1f}, {fit.bic:.1f}",
         "Engine": fit.engine,
     }
+    if part.tactics is not None:
+        facts |= dict.fromkeys(["Deviance explained", "AIC, BIC", "Weights"])
+        facts["Note"] = (
+            "Each record's catch rate is divided by its tactics' catchability, which is also its "
+            "weight."
+        )
     return {name: value for name, value in facts.items() if value is not None}

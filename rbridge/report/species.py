@@ -14,6 +14,7 @@ from rbridge.index.diagnostics.species import Diagnostics, by_time, diagnose
 from rbridge.index.result import SpeciesResult, Standardization
 from rbridge.report import model, space
 from rbridge.report.figures import residuals, terms
+from rbridge.report.tactics import number_picture
 from rbridge.targeting.dpc import name_pcs
 
 _MOST_CDI_PLOTS = 12
@@ -102,6 +103,7 @@ def _standardisation(found: Diagnostics, result: Standardization) -> Iterator[Pi
         )
         figure = indices.models(found._by_pcs.indices, kept, label)
         yield picture(figure, "Number of PCs", caption + _sample_note(found._by_pcs, result))
+    yield from number_picture(result.design, found.tactic_sensitivity)
 
 
 def _sample_note(refits: Refits, result: Standardization) -> str:

@@ -18,10 +18,11 @@ from rbridge.core.folder import ResultFolder, locked
 from rbridge.core.workers import run_each
 from rbridge.drawing.page import Picture
 from rbridge.index import rscript
+from rbridge.index.diagnostics import planted
 from rbridge.index.diagnostics.checklist import Check
 from rbridge.index.exports import ExportOptions, export_files, export_warnings
 from rbridge.index.messages import in_order
-from rbridge.index.result import Standardization
+from rbridge.index.result import Design, Standardization
 from rbridge.index.settings import SETTINGS, settings_files
 from rbridge.report import model, records
 from rbridge.report.catch import composition_section
@@ -41,7 +42,7 @@ _SHARED_SECTIONS = {"composition": composition_section, "fleet": fleet_section}
 # Starting workers takes about as long as drawing this many sections, or refitting so many records.
 _WORTH_WORKERS, _LARGE = 4, 15_000
 # The result's own warnings already tell of the other checks. Those that bear most come first.
-_RAISED_CHECKS = ("targeting", "power", "thin years")
+_RAISED_CHECKS = (planted.CHECK, "targeting", "power", "thin years")
 _SUMMED_CHECKS = {
     "basis size": "A smooth may need a larger k for {}",
     "zeros": "The model gives too many or too few zeros for {}",
@@ -107,7 +108,7 @@ def write_run(
         folder.replace(files, **manifest)
     sections, shared, undrawn = _sections(result, jobs, progress=command is not None)
     checklist = _checklist(sections)
-    added = _check_warnings(checklist) + undrawn
+    added = _check_warnings(checklist, result.design) + undrawn
     added += in_order(
         (), (), {n: export_warnings(one, exports) for n, one in result.species.items()}
     )
@@ -140,6 +141,7 @@ def _manifest(
         "engine": result.engine,
         "engines_agree": result.agrees,
         "pcs": result.design.pcs,
+        "tactics": result.design.mixture and result.design.mixture.tactics,
         "exports": asdict(exports),
         "species": {name: stems[name] for name in result.species},
         "failures": {name: str(error) for name, error in result.failures.items()},
@@ -198,10 +200,14 @@ def _checklist(sections: Mapping[str, Section]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["species", *Check._fields])
 
 
-def _check_warnings(checklist: pd.DataFrame) -> list[str]:
+def _check_warnings(checklist: pd.DataFrame, design: Design) -> list[str]:
     """One warning for each finding, however many species share it."""
     flagged = checklist[checklist["status"] != "ok"]
     messages: list[str] = []
+    flattened = (flagged["check"] == planted.CHECK) & flagged["value"].notna()
+    if design.mixture is None and flattened.any():
+        messages.append(f"{planted.SUMMARY.format(', '.join(flagged['species'][flattened]))}.")
+        flagged = flagged[~flattened]
     for check in _RAISED_CHECKS:
         found = flagged[flagged["check"] == check].groupby("species", sort=False)["detail"]
         messages += in_order((), (), {str(name): list(details) for name, details in found})

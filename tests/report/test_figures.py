@@ -13,6 +13,7 @@ from rbridge import plots
 from rbridge.drawing import fonts, style
 
 OF_THE_LOGBOOK = ["biplot", "composition", "loadings", "scree"]
+OF_TACTICS = ["tactic_sensitivity", "tactic_shares", "tactics"]
 OF_SPACE = [
     "centre_of_gravity",
     "density_map",
@@ -28,7 +29,9 @@ def found(result):
     return rbridge.diagnose(result, "kob")
 
 
-@pytest.mark.parametrize("name", [name for name in plots.__all__ if name not in OF_SPACE])
+@pytest.mark.parametrize(
+    "name", [name for name in plots.__all__ if name not in OF_SPACE + OF_TACTICS]
+)
 def test_each_figure_is_a_function_that_leaves_matplotlib_as_it_was(result, found, name):
     before = dict.copy(mpl.rcParams)
     arguments = (
@@ -61,9 +64,18 @@ def test_a_figure_that_the_model_cannot_have_says_why(trips, fit):
     ):
         with pytest.raises(rbridge.InputError, match=r"no (PC|term|zeros)"):
             function(bare)
-    for name in OF_SPACE:
-        with pytest.raises(rbridge.InputError, match=r"no (positions|regions)"):
+    for name in OF_SPACE + OF_TACTICS:
+        with pytest.raises(rbridge.InputError, match=r"no (positions|regions|tactics)"):
             getattr(plots, name)(bare)
+
+
+def test_a_mixture_has_its_own_figures_and_ends_the_step_plot(trips, fit):
+    mixed = fit(trips(), targeting="mixture", tactics=2, factor="month")
+    for name in OF_TACTICS:
+        assert getattr(plots, name)(mixed).axes[0].has_data()
+    steps = rbridge.diagnose(mixed).steps
+    assert list(steps) == ["year", "+ month", "+ tactics"]
+    np.testing.assert_allclose(steps["+ tactics"], mixed.index["index"])
 
 
 def test_a_misspelt_term_gets_the_nearest(found):

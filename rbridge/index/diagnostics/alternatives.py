@@ -178,5 +178,7 @@ def criteria(one: SpeciesResult) -> Criteria:
     records = sum(len(part.data) for part in one.parts)
     if one.counts is not None:
         return Criteria(records, one.counts.aic, one.counts.bic)
+    if one.parts[0].tactics is not None:  # the last fit's response is rescaled
+        return Criteria(records, np.nan, np.nan)
     fits = [part.fit for part in one.parts if part.fit is not None]
     return Criteria(records, sum(fit.aic for fit in fits), sum(fit.bic for fit in fits))

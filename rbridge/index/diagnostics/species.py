@@ -7,8 +7,9 @@ import pandas as pd
 
 from rbridge.core.errors import InputError
 from rbridge.core.names import find_name, listing
-from rbridge.index.diagnostics import checklist
+from rbridge.index.diagnostics import checklist, planted, tactics
 from rbridge.index.diagnostics.alternatives import Alternatives, Refits
+from rbridge.index.diagnostics.checklist import Check
 from rbridge.index.diagnostics.composition import divergence
 from rbridge.index.diagnostics.effects import Effect, in_time, term_effects
 from rbridge.index.diagnostics.residuals import Residuals, Zeros, quantile_residuals, simulate_zeros
@@ -39,6 +40,7 @@ class Diagnostics:
             checks.append(checklist.zeros_check(self._zeros))
         if design.pca is not None and (plain := self._alternatives.untargeted) is not None:
             checks.append(checklist.targeting_check(divergence(design, one, plain)))
+        checks.append(self._planted)
         if one.comparison is not None:
             checks.append(checklist.engines_check(one.comparison.agrees))
         return pd.DataFrame(checks)
@@ -68,6 +70,17 @@ class Diagnostics:
     def pc_sensitivity(self) -> pd.DataFrame | None:
         """The index by year for each number of PCs (columns); None unless targeting is DPC."""
         return None if self._by_pcs is None else self._by_pcs.indices
+
+    @cached_property
+    def tactic_sensitivity(self) -> pd.DataFrame | None:
+        """The index by year for each number of tactics (columns); None without a mixture."""
+        table = tactics.by_tactics(self._result.design, self._one)
+        return None if table is None else in_time(table, self._one.steps)
+
+    @property
+    def planted_decline(self) -> float:
+        """The share of a planted decline of 5% a year that the method finds; 1 is all of it."""
+        return self._planted.value
 
     @property
     def residuals(self) -> pd.DataFrame:
@@ -106,6 +119,10 @@ class Diagnostics:
         return term_effects(self._one)
 
     @cached_property
+    def _planted(self) -> Check:
+        return planted.planted_check(self._result, self.species)
+
+    @cached_property
     def _steps(self) -> Refits:
         return self._alternatives.steps()
 
@@ -115,11 +132,11 @@ class Diagnostics:
 
     @cached_property
     def _residuals(self) -> list[Residuals]:
-        return quantile_residuals(self._one, self._generator(0), self._precision)
+        return quantile_residuals(tactics.as_drawn(self._one), self._generator(0), self._precision)
 
     @cached_property
     def _zeros(self) -> Zeros | None:
-        return simulate_zeros(self._one, self._generator(1), self._precision)
+        return simulate_zeros(tactics.as_drawn(self._one), self._generator(1), self._precision)
 
     @property
     def _precision(self) -> bool:
