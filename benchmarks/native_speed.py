@@ -1,74 +1,94 @@
 """The native engine beside mgcv's gam and bam(discrete = TRUE), one thread each, in CPU seconds.
 
-    python benchmarks/native_speed.py
+    python benchmarks/native_speed.py ebs_trawl_wide.csv.gz [--native-only]
 
-A native fit is the whole rbridge.gam call with its bases built anew: the median of 21. R's time is
-that of the fitting call alone, in a separate Rscript. The first call is timed in a new process.
+The data are the eastern Bering Sea survey's hauls from 2005 on (NOAA), and the response is Pacific
+cod in kg a hectare. A native fit is the whole rbridge.gam call with its bases built anew: the
+median of five. R's time is that of the fitting call alone, in a separate Rscript.
 """
 
+import argparse
 import os
 import statistics
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from bridge_overhead import FORMULA, benchmark_data
 
 import rbridge
 from rbridge.native.smooths.term import forget_bases
 
 ONE_THREAD = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-MODELS = {"tw()": "REML", "Tweedie(1.3)": "GCV.Cp"}
+FIELD = "s(x, y, k=100) + s(depth, k=6)"
+MODELS = (
+    "s(x, k=6) + s(y, k=6) + s(depth, k=6)",
+    FIELD,
+    FIELD + " + ti(x, y, year, d=c(2,1), k=c(25,6))",
+    FIELD + " + s(x, y, by=fyear, k=20, bs='ts', id=1)",
+)
+KM_A_DEGREE = 111.2
 
 
-def native_seconds(data, family):
-    forget_bases()
-    start = time.thread_time()
-    rbridge.gam(FORMULA, data, family, method=MODELS[family], engine="native")
-    return time.thread_time() - start
+def hauls(file):
+    survey = pd.read_csv(file).query("year >= 2005")
+    latitude, longitude = survey.lat_start, survey.lon_start
+    return pd.DataFrame(
+        {
+            "cpue": survey["gadus macrocephalus"] / survey.effort,
+            "year": survey.year,
+            "fyear": pd.Categorical(survey.year),
+            "x": KM_A_DEGREE * (longitude - longitude.mean()) * np.cos(np.radians(latitude)),
+            "y": KM_A_DEGREE * (latitude - latitude.mean()),
+            "depth": survey.depth_m,
+        }
+    )
 
 
-def r_seconds(file, family):
-    script = Path(__file__).with_suffix(".R")
-    command = ["Rscript", "--vanilla", script, file, FORMULA, family, MODELS[family]]
-    blas, *seconds = subprocess.check_output(command, env=ONE_THREAD, text=True).split()
-    return blas, *map(float, seconds)
+def native(formula, data):
+    """CPU seconds and the REML score."""
+    seconds = []
+    for _ in range(5):
+        forget_bases()
+        start = time.process_time()
+        fit = rbridge.gam(formula, data, "tw", method="REML", engine="native")
+        seconds.append(time.process_time() - start)
+    assert fit.converged
+    return statistics.median(seconds), fit.score
 
 
-def first_call(file, cache):
-    """Wall seconds of a new process that imports rbridge, reads the file and fits once."""
-    start = time.perf_counter()
-    environment = {**ONE_THREAD, "NUMBA_CACHE_DIR": cache}
-    subprocess.run([sys.executable, __file__, file], env=environment, check=True)
-    return time.perf_counter() - start
+def in_r(formula, file):
+    """R's BLAS, the CPU seconds of gam and of bam, and gam's score."""
+    command = ["Rscript", "--vanilla", Path(__file__).with_suffix(".R"), file, formula]
+    blas, *numbers = subprocess.check_output(command, env=ONE_THREAD, text=True).split()
+    return blas, *map(float, numbers)
 
 
 def main():
-    print("| Data | Family | gam | bam | native | gam / native | bam / native |")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("survey", type=Path)
+    parser.add_argument("--native-only", action="store_true")
+    options = parser.parse_args()
+    data, blas = hauls(options.survey), "not run"
+    print("| Terms | gam | bam | native | gam / native | bam / native | Score less gam's |")
     print("|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "data.csv")
-        for seed in (1, 2, 3):
-            data = benchmark_data(seed)
-            data.to_csv(file, index=False)
-            for family, method in MODELS.items():
-                blas, gam, bam = r_seconds(file, family)
-                native = statistics.median(native_seconds(data, family) for _ in range(21))
-                print(
-                    f"| seed {seed} | {family}, {method} | {gam:.2f} | {bam:.2f} | {native:.4f} "
-                    f"| {gam / native:.0f} | {bam / native:.1f} |",
-                    flush=True,
-                )
-        compiling, later = first_call(file, folder), first_call(file, folder)
-    print(f"\nR's BLAS: {blas}")
-    print(f"First call, imports included: {compiling:.1f} s compiling, then {later:.2f} s")
+        file = Path(folder, "hauls.csv")
+        data.to_csv(file, index=False)
+        for terms in MODELS:
+            formula, gam, bam, theirs = f"cpue ~ factor(year) + {terms}", np.nan, np.nan, np.nan
+            if not options.native_only:
+                blas, gam, bam, theirs = in_r(formula, file)
+            seconds, ours = native(formula, data)
+            print(
+                f"| {terms} | {gam:.1f} | {bam:.2f} | {seconds:.3f} | {gam / seconds:.0f} "
+                f"| {bam / seconds:.1f} | {ours - theirs:.1e} |",
+                flush=True,
+            )
+    print(f"\n{len(data):,} hauls. R's BLAS: {blas}")
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
-        native_seconds(pd.read_csv(sys.argv[1]), "tw()")
-    else:
-        main()
+    main()

@@ -80,14 +80,22 @@ class Laplace(Point):
             return own, np.diag(own) - total.pair_traces(inverse, inverse)
         d3, d4 = self.likelihood.higher(self.mode.rows)
         direct = None if motion.by_shape is None else motion.by_shape.first[:, 1]
-        eta, products, leverage, sums = self.matrix.changes(motion.beta, d3, direct, inverse)
+        if self.problem.hasty:
+            eta = self.matrix.times(motion.beta)
+            leverage, sums = self.matrix.changes(motion.beta[:0], d3, None, inverse)[2:]
+        else:
+            eta, products, leverage, sums = self.matrix.changes(motion.beta, d3, direct, inverse)
+        slope = own + motion.beta.dot(sums)
         adjoint = solve(self.mode.root, sums)
         bend = motion.through_penalty(adjoint) + motion.through_rows(adjoint, d3, eta, leverage, d4)
         if direct is not None:
+            slope[: len(direct)] += direct @ leverage
             motion.add_shapes(bend, eta, leverage, 1)
+        if self.problem.hasty:
+            return slope, penalised(bend, own) - total.pair_traces(inverse, inverse)
         for change in total.added_to(products):
             change[:] = change.dot(inverse)
-        return np.einsum("kii->k", products), penalised(bend, own) - traces(products, products)
+        return slope, penalised(bend, own) - traces(products, products)
 
 
 def likelihood_derivatives(

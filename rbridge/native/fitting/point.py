@@ -51,6 +51,11 @@ class Point(ABC):
         """The inverse of the penalised Hessian that the criterion uses."""
 
     @cached_property
+    def curvature(self) -> Array:
+        """The Hessian, here or at a point so near that it will do."""
+        return self.derivatives[1]
+
+    @cached_property
     def information(self) -> Array:
         """The expected Hessian of the loss."""
         if self.likelihood.distribution.linear:

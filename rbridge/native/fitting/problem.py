@@ -26,6 +26,8 @@ class Problem:
     """A known scale. Without one, a family that has no scale of its own takes 1."""
     anchor: float = 0.0
     """A slight penalty on the unpenalised coefficients, where some would run off to infinity."""
+    hasty: bool = False
+    """Whether the Hessian of (RE)ML leaves out its dearest term. The gradient stays exact."""
 
     @cached_property
     def marginal(self) -> bool:

@@ -21,6 +21,8 @@ _ANCHOR = 1e-10
 # minimum found or higher by less than this much log likelihood.
 _APART, _PROMISING = 0.3, 0.5
 _MOST_STARTS = 8
+_LARGE, _LAST_HASTY_STEP, _MOST_HASTY_STEPS = 80, 1e-2, 12
+_SAME_CURVATURE = 3e-4
 
 
 class Found(NamedTuple):
@@ -66,6 +68,12 @@ def evaluate(
 
 
 def _descend(point: Point) -> Found:
+    problem = point.problem
+    if problem.marginal and problem.gram is None and point.matrix.size > _LARGE:
+        # The exact Hessian takes an X'WX for each parameter, so it is kept for the last steps.
+        point = Laplace(replace(problem, hasty=True), point.parameters, point.mode)
+        point = minimise(point, _move, _LAST_HASTY_STEP, _MOST_HASTY_STEPS)[0]
+        point = Laplace(problem, point.parameters, point.mode)
     point, converged = minimise(point, _move)
     return Found(point, converged and point.mode.converged)
 
@@ -77,7 +85,10 @@ def _move(origin: Point, step: Array, gain: float) -> Point | None:
     finest = _FINEST if problem.marginal else 1e-13
     accuracy = max(_ROUGHEST * min(gain, 1.0) ** 3, finest)
     reached = evaluate(problem, target, origin.motion.foresee(step), accuracy)
-    return reached or evaluate(problem, target, origin.beta, accuracy)
+    reached = reached or evaluate(problem, target, origin.beta, accuracy)
+    if reached and abs(step).max() < _SAME_CURVATURE:
+        reached.curvature = origin.derivatives[1]
+    return reached
 
 
 def _try_other_valleys(best: Found, middle: Array) -> Found:
@@ -108,6 +119,8 @@ def _rivals(point: Point, middle: Array) -> tuple[Quadratic, list[tuple[float, i
         (valley.height, k, valley.log_sp)
         for k in range(own.start, own.stop)
         for valley in model.valleys(point.parameters, k)
-        if valley.distance > _APART and valley.height < _PROMISING
+        if valley.distance > _APART
+        and abs(valley.log_sp - point.parameters[k]) > 0.5
+        and valley.height < _PROMISING
     ]
     return model, sorted(rivals, reverse=True)

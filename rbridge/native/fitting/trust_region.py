@@ -52,11 +52,11 @@ Move = Callable[[_Trial, Array, float], _Trial | None]
 
 
 def minimise(
-    point: _Trial, move: Move[_Trial], last_step: float = _LAST_STEP
+    point: _Trial, move: Move[_Trial], last_step: float = _LAST_STEP, most_steps: int | None = None
 ) -> tuple[_Trial, bool]:
     """Give the minimum, and whether it was reached."""
     radius, may_leap = _FIRST_RADIUS, True
-    for _ in range(_MOST_STEPS):
+    for _ in range(most_steps or _MOST_STEPS):
         gradient, hessian = (part / point.unit for part in point.derivatives)
         if not math.isfinite(hessian.sum() + gradient.sum()):
             return point, False

@@ -1,7 +1,7 @@
 """Allows for the uncertainty of smoothing parameters (Wood, Pya and Saefken 2016, section 4)."""
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack, rq
 
 from rbridge.model.fit import Array
 from rbridge.native.fitting.estimate import Posterior, Uncertainty
@@ -11,12 +11,13 @@ from rbridge.native.linalg.turns import turn
 # mgcv's convention, not the paper's: the second term gives each log sp a prior of this precision.
 _PRIOR = 1 / 10
 _NO_CURVATURE = 1e-12
+_AT_ONCE = 2**14
 
 
 def uncertainty(point: Point, posterior: Posterior) -> Uncertainty:
     """Give the covariance of the log smoothing parameters, and what it adds to the fit's."""
     problem, design = point.problem, point.problem.design
-    values, vectors = np.linalg.eigh(point.derivatives[1])
+    values, vectors = np.linalg.eigh(point.curvature)
     # Which parameter moves each penalty's sp, and the scale.
     owners = np.zeros((len(design.penalty.sp) + 1, len(values)))
     owners[design.penalty.free, problem.smoothing] = np.eye(len(design.penalty.free))
@@ -44,15 +45,19 @@ def _second_term(point: Point, posterior: Posterior, change: Array, covariance: 
     That root is triangular in R's coefficients, and the term depends on the choice.
     """
     total, own = point.mode.total, point.problem.smoothing
-    half = posterior.half @ linalg.rq(change @ posterior.half, check_finite=False)[1].T
+    half = posterior.half @ rq(change @ posterior.half, check_finite=False)[1].T
     upper = np.triu(np.ones_like(half)) - np.eye(len(half)) / 2
     changes = np.empty((own.stop - own.start, *half.shape))
     for place, k in zip(changes, range(own.start, own.stop), strict=True):
         image = total.root(k) @ half
         np.multiply(image.T @ image, upper, out=place)
-    square = np.zeros_like(half)
+    # Mixed by a root of their covariance, in place, the changes are independent.
     values, vectors = np.linalg.eigh(covariance[own, own])
-    for weights in (vectors * np.sqrt(np.maximum(values, 0))).T:
-        mixed = (weights @ changes.reshape(len(weights), -1)).reshape(half.shape)
-        square += mixed @ mixed.T
-    return np.asarray(half @ square @ half.T)
+    mixing = (vectors * np.sqrt(np.maximum(values, 0))).T
+    flat = changes.reshape(len(changes), -1)
+    for at in range(0, flat.shape[1], _AT_ONCE):
+        flat[:, at : at + _AT_ONCE] = mixing @ flat[:, at : at + _AT_ONCE]
+    lower = np.zeros_like(half, order="F")
+    for triangle in changes:
+        lower += lapack.dlauum(triangle.T, lower=True)[0]
+    return np.asarray(half @ (lower + np.tril(lower, -1).T) @ half.T)

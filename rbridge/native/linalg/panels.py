@@ -55,6 +55,7 @@ class PanelMatrix(ModelMatrix):
         self._columns = np.hstack(columns)
         self._places = np.ascontiguousarray(np.hstack([np.empty((rows, 0), np.intp), *places]))
         self._values = np.ascontiguousarray(np.hstack([np.empty((rows, 0)), *values]))
+        self._touched = [np.unique(self._places[start:stop]) for start, stop in self._spans]
         self._dense = np.empty((rows, self._columns.shape[1]))
         self._step = max(_CACHED_NUMBERS // self._dense.shape[1], _FEWEST_ROWS_AT_ONCE)
         edge = 0
@@ -111,7 +112,7 @@ class PanelMatrix(ModelMatrix):
         count = self._dense.shape[1]
         scaled = np.empty((self._step, count))
         cross = np.zeros((self.size + 1, count))
-        for span, columns in zip(self._spans, self._columns, strict=True):
+        for span, columns, touched in zip(self._spans, self._columns, self._touched, strict=True):
             square = np.zeros((count, count), order="F")
             for rows in self._pieces(*span):
                 dense, w = self._dense[rows], weights[rows]
@@ -121,7 +122,7 @@ class PanelMatrix(ModelMatrix):
                     if len(part):
                         square = blas.dsyrk(sign, part.T, 1.0, square, overwrite_c=True)
                 _add_cross(dense, w, self._places[rows], self._values[rows], cross)
-            _add_panel(square.T, cross, columns, gram)
+            _add_panel(square.T, cross, columns, touched, gram)
         _add_scattered_gram(self._places, self._values, weights, gram)
         _mirror(gram)
 
@@ -185,16 +186,16 @@ def _add_cross(dense: Array, weights: Array, places: Index, values: Array, cross
 
 
 @compiled
-def _add_panel(lower: Array, cross: Array, columns: Index, half: Array) -> None:
+def _add_panel(lower: Array, cross: Array, columns: Index, touched: Index, half: Array) -> None:
     """Add a panel's products, each on one side of the diagonal, and empty `cross`."""
     size = len(half)
     for j in range(len(columns)):
         for k in range(j + 1 if columns[j] < size else 0):
             if columns[k] < size:
                 half[columns[j], columns[k]] += lower[j, k] / (1 + (j == k))
-    for row in range(size):
-        for j in range(len(columns)):
-            if cross[row, j] and columns[j] < size:
+    for row in touched:
+        for j in range(len(columns) if row < size else 0):
+            if columns[j] < size:
                 half[row, columns[j]] += cross[row, j]
             cross[row, j] = 0.0
 
