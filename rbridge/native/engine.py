@@ -1,4 +1,4 @@
-"""The native engine: gam and glm without R."""
+"""The native engine: gam, bam and glm without R."""
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
@@ -24,6 +24,7 @@ from rbridge.native.design import build_design, check_rank
 from rbridge.native.families.likelihood import Likelihood
 from rbridge.native.families.registry import read_family
 from rbridge.native.families.sample import bind
+from rbridge.native.fitting import bam
 from rbridge.native.fitting.estimate import Estimate
 from rbridge.native.fitting.gam import criterion, fit_gam
 from rbridge.native.fitting.glm import fit_glm
@@ -75,8 +76,8 @@ class _Model:
     """A model set up on its predictors, ready for any response."""
 
     def __init__(self, spec: ModelSpec, frame: ModelFrame) -> None:
-        if spec.fitter == "bam" or len(spec.formulas) > 1:
-            raise unsupported("bam" if spec.fitter == "bam" else "several formulas")
+        if len(spec.formulas) > 1:
+            raise unsupported("several formulas")
         self.spec, self.frame, self.distribution = spec, frame, read_family(spec.family)
         for argument in spec.given:
             if argument not in _HONOURED:
@@ -84,7 +85,7 @@ class _Model:
         name = self.distribution.name
         if spec.fitter == "glm" and self.distribution.extended and name != "nb":
             raise InputError(f"glm cannot fit the family {name}. Use gam, which needs no smooth.")
-        criterion(spec, self.distribution)
+        (bam.criterion if spec.fitter == "bam" else criterion)(spec, self.distribution)
         check_predictors(spec, frame.data)
         self.design = build_design(spec, frame.data)
         self.weights = np.ones(len(frame.data))
@@ -98,6 +99,8 @@ class _Model:
         with np.errstate(all="ignore"):
             if self.spec.fitter == "glm":
                 estimate = fit_glm(self.spec, self.design, likelihood)
+            elif self.spec.fitter == "bam":
+                estimate = bam.fit_bam(self.spec, self.design, likelihood)
             else:
                 estimate = fit_gam(self.spec, self.design, likelihood)
         if not np.isfinite(estimate.posterior.beta).all():

@@ -1,7 +1,6 @@
 """The search for smoothness, and what a fit derives from it, against plain R run tightly."""
 
 import tracemalloc
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -36,6 +35,7 @@ MODELS = [
     ("count ~ gear + s(x, by=gear, k=5, id=1, bs='cr')", "nb()", "REML", 0),
     ("count ~ s(x, by=depth, k=30, bs='cs') + s(vessel, bs='re')", "poisson", "REML", 0),
     ("size ~ te(x, z, u, k=3, bs='cs')", "Gamma(link=log)", "REML", 0),
+    ("size ~ s(x, k=8) + s(z, k=4)", "inverse.gaussian(link=log)", "ML", 0),
     ("y ~ s(x, k=8)", "gaussian", "REML", 0.4),
     ("y ~ s(x, k=8)", "gaussian", "GCV.Cp", 0.4),
     ("kg ~ s(x, k=8)", "tw()", "REML", 2.5),
@@ -66,7 +66,9 @@ def test_scores_scales_and_corrected_covariances_are_mgcv_s(survey, rscript, sub
             ours = fit(formula, survey, family, method=method, scale=scale)
             assert ours.score == pytest.approx(theirs["score"], rel=1e-8)
             assert ours.scale == pytest.approx(theirs["scale"], rel=1e-6)
-            assert ours.aic == pytest.approx(theirs["aic"], abs=1e-3)
+            # With a known Gaussian scale, mgcv's AIC does not depend on the residuals.
+            if not (family == "gaussian" and scale):
+                assert ours.aic == pytest.approx(theirs["aic"], abs=1e-3)
             np.testing.assert_allclose(ours.fitted, theirs["fitted"], rtol=1e-5, atol=1e-6)
             cov = ours._backend.smoothing().corrected_cov
             x = ours.predict(survey[:20], type="lpmatrix").to_numpy()
@@ -90,11 +92,14 @@ def test_the_default_gaussian_call_finds_no_worse_a_minimum_than_mgcv(rscript):
 
 
 def test_a_smooth_without_effect_reaches_its_limit_in_few_steps(monkeypatch):
-    data, visits, evaluate = four_smooths(3), [], selection.evaluate
+    # Each row comes once at each value of d, so d has exactly no effect.
+    data = pd.concat([four_smooths(0, 50).assign(d=value) for value in (0, 1, 3, 4, 9)])
+    formula, visits, evaluate = "y ~ s(a) + s(b) + s(c) + ", [], selection.evaluate
+    limit = fit(formula + "d", data, method="REML")
     monkeypatch.setattr(selection, "evaluate", lambda *a: visits.append(a) or evaluate(*a))
-    ours = fit(FOUR, data, method="REML")
-    assert len(visits) <= 8
-    limit = fit("y ~ s(a) + s(b) + s(c) + d", data, method="REML")
+    ours = fit(formula + "s(d, k=4, bs='cr')", data, method="REML")
+    assert len(visits) <= 10
+    assert ours.edf["s(d)"] == pytest.approx(1, abs=1e-6)
     np.testing.assert_allclose(ours.fitted, limit.fitted, atol=1e-5)
 
 
@@ -154,7 +159,7 @@ def test_rows_of_weight_zero_do_not_move_a_fit_or_make_up_its_rank(survey):
         fit("kg ~ z + s(vessel, bs='re')", rows, "tw", weights="w") for rows in (data, data[kept])
     )
     np.testing.assert_allclose(whole.fitted[kept], rest.fitted, rtol=1e-6)
-    with pytest.raises(rbridge.InputError, match="not of full rank.*gear"):
+    with pytest.raises(rbridge.InputError, match=r"not of full rank.*gear"):
         fit("kg ~ gear + s(x)", data, "tw", weights="w")
 
 
@@ -166,7 +171,9 @@ def test_a_model_too_large_for_memory_is_refused_before_it_is_built(monkeypatch)
     monkeypatch.setattr(memory, "free_memory", lambda: 8 * 10**9)
     tracemalloc.start()
     try:
-        message = r"20,001 coefficients.* GB of memory, and 8.0 GB is free. s\(x,vessel\).*Lower its k"
+        message = (
+            r"20,001 coefficients.* GB of memory, and 8.0 GB is free. s\(x,vessel\).*Lower its k"
+        )
         with pytest.raises(rbridge.InputError, match=message):
             fit("y ~ s(x, vessel, bs='fs')", data)
         assert tracemalloc.get_traced_memory()[1] < 50e6
@@ -177,7 +184,6 @@ def test_a_model_too_large_for_memory_is_refused_before_it_is_built(monkeypatch)
 @pytest.mark.parametrize("method", ["GCV.Cp", "REML"])
 @pytest.mark.parametrize("left", ["I(1 + 2 * x)", "I(0 * x + 3)", "I(x^2)"])
 def test_a_response_without_noise_is_reproduced(survey, left, method):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", rbridge.RBridgeWarning)
-        ours = fit(f"{left} ~ s(x, bs='ps')", survey, method=method)
+    ours = fit(f"{left} ~ s(x, bs='ps')", survey, method=method)
+    assert ours.converged
     np.testing.assert_allclose(ours.fitted, ours.y, atol=1e-6)

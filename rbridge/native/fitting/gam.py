@@ -1,5 +1,7 @@
 """Fits a gam, and derives its scale and degrees of freedom as mgcv defines them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rbridge.model.spec import ModelSpec
@@ -34,10 +36,13 @@ def criterion(spec: ModelSpec, distribution: Distribution) -> tuple[str, float |
 def fit_gam(spec: ModelSpec, design: Design, likelihood: Likelihood) -> Estimate:
     """Fit one response."""
     method, scale = criterion(spec, likelihood.distribution)
-    return conclude(select(Problem(design, likelihood, method, spec.gamma, scale)))
+    estimate = conclude(select(Problem(design, likelihood, method, spec.gamma, scale)))
+    # R's AIC counts a scale by the family, whatever the argument scale says.
+    uncounted = likelihood.distribution.has_scale - (estimate.posterior.residual_df is not None)
+    return replace(estimate, degrees=estimate.degrees + uncounted) if uncounted else estimate
 
 
-def conclude(found: Found, scale: float | None = None) -> Estimate:
+def conclude(found: Found, scale: float | None = None, first_order: bool = False) -> Estimate:
     """Describe the fit that a search has found, with its covariance at `scale` if that is given."""
     point, problem, mode = found.point, found.point.problem, found.point.mode
     likelihood, information, ridge = problem.likelihood, point.information, mode.total.ridge
@@ -54,7 +59,7 @@ def conclude(found: Found, scale: float | None = None) -> Estimate:
         scale = likelihood.dispersion(mode.rows, edf)
     residual_df = count - edf if unknown else None
     posterior = Posterior(mode.beta, half, information, ridge, scale, residual_df, mode.total.turns)
-    doubt = uncertainty(point, posterior) if problem.marginal else None
+    doubt = uncertainty(point, posterior, first_order) if problem.marginal else None
     if doubt is not None and doubt.edf is not None:
         edf = doubt.edf
     likelihood_scale = point.scale if problem.marginal else scale

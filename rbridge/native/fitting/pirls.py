@@ -36,6 +36,8 @@ class Mode(NamedTuple):
     """The upper Cholesky factor of the penalised Hessian."""
     loss: float
     converged: bool
+    noise: float
+    """About how much of the penalised loss is rounding error."""
     last_gain: float
     """What the last step gained, as a share of the penalised deviance."""
     last_step: float
@@ -93,11 +95,15 @@ def find_mode(problem: Problem, parameters: Array, beta: Array, accuracy: float)
             gram = design.matrix.gram(likelihood.expected(rows)[0])
             root = steady_cholesky(penalised(gram, ridge))
         target, gain, reach = _newton_step(root, gradient, ridge, beta)
-        noise = _ROUNDING * (abs(objective) + abs(floor))
+        noise = _noise(objective, floor, float(gram.diagonal().dot(beta * beta)) / len(rows.eta))
         share = gain / (abs(objective - floor) + noise + 1e-300)
-        if share <= accuracy or before / 10 < share <= _ENOUGH or (share > before and gain < noise):
+        stalled = share > before / 10 and (share <= _ENOUGH or gain < noise)
+        # For least squares the first step is exact, and a second mends its rounding.
+        if share <= accuracy or stalled or (fixed is not None and before < math.inf):
             loss = objective - gain / 2 - _penalty(ridge, target)
-            return Mode(design, total, ridge, target, rows, gram, root, loss, True, share, reach)
+            return Mode(
+                design, total, ridge, target, rows, gram, root, loss, True, noise, share, reach
+            )
         for _ in range(_MOST_HALVINGS):
             trial = sweep(target)
             reached = trial[0].loss + _penalty(ridge, target)
@@ -109,7 +115,17 @@ def find_mode(problem: Problem, parameters: Array, beta: Array, accuracy: float)
         (rows, gram, gradient), beta, objective, before = trial, target, reached, share
     assert root is not None
     converged = bool(gain <= 100 * noise)
-    return Mode(design, total, ridge, beta, rows, gram, root, rows.loss, converged, share, reach)
+    return Mode(
+        design, total, ridge, beta, rows, gram, root, rows.loss, converged, noise, share, reach
+    )
+
+
+def _noise(objective: float, floor: float, square: float) -> float:
+    """Allow for rounding in the sum, and in a predictor of this weighted mean square."""
+    blur = _ROUNDING * math.sqrt(abs(square))
+    return _ROUNDING * (abs(objective) + abs(floor)) + blur * (
+        math.sqrt(abs(objective - floor)) + blur
+    )
 
 
 @compiled

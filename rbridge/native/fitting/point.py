@@ -31,9 +31,8 @@ class Point(ABC):
     def __init__(self, problem: Problem, parameters: Array, mode: Mode, scale: float) -> None:
         self.problem, self.parameters, self.mode, self.scale = problem, parameters, mode, scale
         self.matrix, self.likelihood = mode.design.matrix, problem.likelihood
-        floor = self.likelihood.floor(mode.rows.shape)
-        self.deviance = max(2 * (mode.loss - floor), 0.0)
-        self.rounding = 1e-11 + 1e-14 * (abs(mode.loss) + abs(floor)) / scale
+        self.deviance = max(2 * (mode.loss - self.likelihood.floor(mode.rows.shape)), 0.0)
+        self.rounding = 1e-11 + 6 * mode.noise / scale
 
     @property
     def beta(self) -> Array:

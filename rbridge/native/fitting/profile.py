@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rbridge.core.errors import FitError
 from rbridge.model.fit import Array
 from rbridge.native.fitting.pirls import Mode
 from rbridge.native.fitting.problem import Problem
@@ -40,20 +41,21 @@ class Quadratic:
     def __init__(self, problem: Problem, mode: Mode, middle: Array) -> None:
         """`middle` has parameters at which each penalty is neither all nor nothing."""
         turns, drag = mode.total.turns, mode.ridge * mode.beta
-        self.problem, self.middle, self.gram = problem, middle, unturn_both(turns, mode.gram)
+        likelihood, gram = problem.likelihood, mode.gram
+        if likelihood.slopes(mode.rows)[1].min() < 0:  # it would have no minimum at a small sp
+            gram = mode.design.matrix.gram(likelihood.expected(mode.rows)[0])
+        self.problem, self.middle, self.gram = problem, middle, unturn_both(turns, gram)
         self.beta, self.drag = unturn(turns, mode.beta), unturn(turns, drag)
         self.deviance = 2 * (mode.loss - problem.likelihood.floor(mode.rows.shape))
 
-    def coefficients(self, parameters: Array) -> Array:
-        """Give the coefficients at other smoothing parameters."""
-        total = self.problem.penalty(parameters)
-        turns, ridge = total.turns, self.problem.ridge(total)
-        beta = turn(turns, self.beta)
-        root = steady_cholesky(penalised(turn_both(turns, self.gram), ridge))
-        return unturn(turns, beta + solve(root, turn(turns, self.drag) - ridge * beta))
-
     def valleys(self, parameters: Array, k: int) -> list[Valley]:
-        """Give the minima along parameter k, the lowest first."""
+        """Give the minima along parameter k, the lowest first. Rounding may hide them all."""
+        try:
+            return self._valleys(parameters, k)
+        except (FitError, np.linalg.LinAlgError):
+            return []
+
+    def _valleys(self, parameters: Array, k: int) -> list[Valley]:
         problem, anchor = self.problem, parameters.copy()
         anchor[k] = self.middle[k]
         total = problem.penalty(anchor)

@@ -13,7 +13,7 @@ from rbridge.native.fitting.point import Point
 from rbridge.native.fitting.problem import Problem
 from rbridge.native.fitting.profile import Quadratic
 from rbridge.native.fitting.start import NO_START, first_guess, improve, settle
-from rbridge.native.fitting.trust_region import minimise
+from rbridge.native.fitting.trust_region import HOPELESS, minimise
 
 _ROUGHEST, _FINEST = 1e-10, 1e-18
 _ANCHOR = 1e-10
@@ -21,8 +21,8 @@ _ANCHOR = 1e-10
 # minimum found or higher by less than this much log likelihood.
 _APART, _PROMISING = 0.3, 0.5
 _MOST_STARTS = 8
-_LARGE, _LAST_HASTY_STEP, _MOST_HASTY_STEPS = 80, 1e-2, 12
-_SAME_CURVATURE = 3e-4
+_LARGE, _LAST_HASTY_STEP, _MOST_HASTY_STEPS = 80, 2e-3, 12
+_SAME_CURVATURE = 5e-5
 
 
 class Found(NamedTuple):
@@ -95,7 +95,7 @@ def _try_other_valleys(best: Found, middle: Array) -> Found:
     """Start again wherever the profile along a smoothing parameter shows a rival minimum."""
     problem, tried = best.point.problem, list[tuple[int, float]]()
     model, rivals = _rivals(best.point, middle)
-    while rivals and len(tried) < _MOST_STARTS:
+    while rivals and len(tried) < _MOST_STARTS and best.point.rounding < HOPELESS:
         _, k, log_sp = rivals.pop()
         if any(k == other and abs(log_sp - place) < 1 for other, place in tried):
             continue

@@ -25,6 +25,8 @@ _NO_GAIN = 1e-10
 # A Newton step this short leaves an error of about its square.
 _LAST_STEP = 1e-3
 _EXACT = 1e-6
+HOPELESS = 0.1
+"""With this much rounding error the fit is perfect, and no point is better than another."""
 
 
 class Trial(Protocol):
@@ -57,6 +59,8 @@ def minimise(
     """Give the minimum, and whether it was reached."""
     radius, may_leap = _FIRST_RADIUS, True
     for _ in range(most_steps or _MOST_STEPS):
+        if point.rounding > HOPELESS:
+            return point, True
         gradient, hessian = (part / point.unit for part in point.derivatives)
         if not math.isfinite(hessian.sum() + gradient.sum()):
             return point, False

@@ -14,15 +14,21 @@ _NO_CURVATURE = 1e-12
 _AT_ONCE = 2**14
 
 
-def uncertainty(point: Point, posterior: Posterior) -> Uncertainty:
-    """Give the covariance of the log smoothing parameters, and what it adds to the fit's."""
+def uncertainty(point: Point, posterior: Posterior, first_order: bool = False) -> Uncertainty:
+    """Give the covariance of the log smoothing parameters, and what it adds to the fit's.
+
+    With `first_order`, only the move of the coefficients is added, as bam's fREML reports it.
+    """
     problem, design = point.problem, point.problem.design
     values, vectors = np.linalg.eigh(point.curvature)
     # Which parameter moves each penalty's sp, and the scale.
     owners = np.zeros((len(design.penalty.sp) + 1, len(values)))
     owners[design.penalty.free, problem.smoothing] = np.eye(len(design.penalty.free))
     owners[-1, problem.smoothing.stop :] = 1
-    root = owners[[*design.links, -1]] @ vectors / np.sqrt(np.maximum(values, _NO_CURVATURE))
+    # As in the intervals that gam.vcomp gives, the family's shapes count as known.
+    rest = slice(problem.shapes, None)
+    sizes, axes = np.linalg.eigh(point.curvature[rest, rest])
+    root = owners[[*design.links, -1], rest] @ axes / np.sqrt(np.maximum(sizes, _NO_CURVATURE))
     log_sp_cov, count = root @ root.T, problem.smoothing.stop
     if not count:
         return Uncertainty(log_sp_cov, point.scale)
@@ -30,7 +36,7 @@ def uncertainty(point: Point, posterior: Posterior) -> Uncertainty:
     moves = (vectors[:count, curved] / np.sqrt(values[curved])).T @ point.motion.beta
     added = moves.T @ moves
     change = turn(posterior.turns, design.to_reported)
-    if len(design.penalty.free):
+    if len(design.penalty.free) and not first_order:
         weak = vectors[:count] / np.sqrt(np.maximum(values, 0) + _PRIOR)
         added += posterior.scale * _second_term(point, posterior, change, weak @ weak.T)
     edf = posterior.edf.sum() + (added * posterior.information).sum() / posterior.scale
