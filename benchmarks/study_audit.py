@@ -19,6 +19,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from rbridge.core import storage
+from rbridge.fidelity.rule import TIGHT_CONTROL
 from rbridge.r import session
 from rbridge.studies.fishery.readings import NAMES, find_scenario
 from rbridge.studies.runner import audit
@@ -32,14 +33,15 @@ def cases(family: str, size: int) -> list[audit.Case]:
 
 
 def kept_fit(
-    keep: Path, case: audit.Case, sample: Sample, sp: Sequence[float] | None = None
+    keep: Path, case: audit.Case, sample: Sample, sp: Sequence[float] | None, tight: bool
 ) -> Row:
     rows = sample.rows(case.model, case.species)
     data = sample.frame(case.model, rows, [case.species]).to_numpy(dtype=float)
     settings = (sample.design.family, session.versions(), None if sp is None else list(sp))
+    settings += (TIGHT_CONTROL,) if tight else ()
     path = keep / f"{hashlib.sha256(data.tobytes() + repr(settings).encode()).hexdigest()}.pickle"
     if not path.exists():
-        fit = sample.fit(case.model, rows, [case.species], "r", sp)[0]
+        fit = audit.fit_in_mgcv(case, sp, tight)
         storage.write_bytes(path, pickle.dumps(fit))
     return dict(pickle.loads(path.read_bytes()))
 
@@ -49,7 +51,7 @@ def judge(keep: Path, case: audit.Case) -> Row:
     # All species in one call, as the study fits them.
     native = {i: row for _, i, row in sample.fit_all([case.model], "native")}[case.species]
     mgcv = partial(kept_fit, keep, case, sample)
-    return audit.judge(replace(case, native=native), mgcv(), mgcv)
+    return audit.judge(replace(case, native=native), mgcv(None, False), partial(mgcv, tight=True))
 
 
 def main() -> int:

@@ -145,11 +145,14 @@ def test_another_optimum_passes_only_on_mgcvs_own_evidence():
     best = audit.fit_in_mgcv(case)
     stiff = {**audit.fit_in_mgcv(case, [1e4]), "sp": [1e4]}
 
-    def verdict(native, mgcv):
-        refit = lambda sp: audit.fit_in_mgcv(case, sp)  # noqa: E731
+    def verdict(native, mgcv, converged=None):
+        def refit(sp):
+            return (converged or mgcv) if sp is None else audit.fit_in_mgcv(case, sp, tight=True)
+
         return audit.judge(replace(case, native=native), mgcv, refit)["verdict"]
 
     assert verdict(best, best) == "agrees"
+    assert verdict(best, stiff, converged=best) == "agrees at tight convergence"
     assert verdict(best, stiff) == "better optimum"
     assert verdict(stiff, best) == "worse optimum"
     assert verdict({**best, "index": best["index"] * 1.01}, stiff) == "disagrees"

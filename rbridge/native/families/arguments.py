@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from rbridge.model.family import Family
 from rbridge.model.formula.expression import Call, Constant, Name, Node, deparse
-from rbridge.native.columns.variables import setting, unsupported
+from rbridge.native.columns.settings import setting, unsupported
 
 
 @dataclass(frozen=True)

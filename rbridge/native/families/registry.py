@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from rbridge.model.family import Family
-from rbridge.native.columns.variables import unsupported
+from rbridge.native.columns.settings import unsupported
 from rbridge.native.families import beta, inverse_gaussian, negative_binomial, quasi, scaled_t
 from rbridge.native.families.arguments import Arguments, read_arguments
 from rbridge.native.families.distribution import Distribution

@@ -1,28 +1,29 @@
-"""The audit: mgcv refits a seeded sample of a study's native fits.
-
-GCV can have several local optima. A difference is put down to that only on evidence: given the
-native smoothing parameters, mgcv must return the native fit, and rate it no worse than its own.
-"""
+"""The audit: mgcv refits a seeded sample of a study's native fits, under the rule for "equal"."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice, zip_longest
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rbridge.model.quantity import AIC, EDF, FITTED, POWER
+from rbridge.fidelity import rule
+from rbridge.model.quantity import AIC, EDF, FITTED, POWER, Comparison, Quantity, compare
 from rbridge.studies.runner.design import Design, Model
 from rbridge.studies.runner.replicate import Replicate, Row, Sample
 
-AGREES, BETTER, WORSE, DISAGREES = "agrees", "better optimum", "worse optimum", "disagrees"
-PASSING = (AGREES, BETTER)
+AGREES, CONVERGED, BETTER = "agrees", "agrees at tight convergence", "better optimum"
+WORSE, DISAGREES = "worse optimum", "disagrees"
+PASSING = (AGREES, CONVERGED, BETTER)
+_VERDICTS = {rule.DEFAULT: AGREES, rule.TIGHT: CONVERGED, rule.NATIVE_SP: BETTER}
 
 # The index is compared as a ratio, the others as differences.
 TOLERANCES = {"index": FITTED, "edf": EDF, "aic": AIC, "power": POWER}
-GCV_INDEX_TOLERANCE = 1e-3
 
+# Stored audits are read with this schema, so a change to it makes an old folder run them again.
+# The differences are from mgcv's default answer.
 SCHEMA = pa.schema(
     [
         ("scenario", pa.string()),
@@ -36,6 +37,8 @@ SCHEMA = pa.schema(
         ("note", pa.string()),
     ]
 )
+Refit = Callable[[Sequence[float] | None], Row]
+"""Runs mgcv to tight convergence, at the given smoothing parameters or at its own."""
 
 
 @dataclass(frozen=True)
@@ -74,36 +77,38 @@ def choose(design: Design, replicates: int, size: int | None) -> list[Case]:
     return list(islice(in_turn, size))
 
 
-def fit_in_mgcv(case: Case, sp: Sequence[float] | None = None) -> Row:
+def fit_in_mgcv(case: Case, sp: Sequence[float] | None = None, tight: bool = False) -> Row:
     sample = Sample(case.replicate)
     rows = sample.rows(case.model, case.species)
-    return sample.fit(case.model, rows, [case.species], "r", sp)[0]
+    control = rule.TIGHT_CONTROL if tight else None
+    return sample.fit(case.model, rows, [case.species], "r", sp, control)[0]
 
 
 def run_case(case: Case) -> pa.Table:
-    row = judge(case, fit_in_mgcv(case), lambda sp: fit_in_mgcv(case, sp))
+    row = judge(case, fit_in_mgcv(case), partial(fit_in_mgcv, case, tight=True))
     return pa.Table.from_pylist([row], SCHEMA)
 
 
-def judge(case: Case, mgcv: Row, refit: Callable[[Sequence[float]], Row]) -> Row:
-    """Compare the native fit with mgcv's. `refit` runs mgcv at given smoothing parameters."""
+def judge(case: Case, mgcv: Row, refit: Refit) -> Row:
+    """Compare the native fit with mgcv's default answer, and with `refit` if they differ."""
     native = case.native
     if native["error"] or mgcv["error"]:
         verdict = AGREES if native["error"] and mgcv["error"] else DISAGREES
         note = f"native: {native['error'] or 'fitted'}; mgcv: {mgcv['error'] or 'fitted'}"
         return {**case.key, "verdict": verdict, "note": note}
-    by_gcv = case.model.pcs > 0 and case.replicate.design.family != "tw"
-    limits = {**TOLERANCES, "index": GCV_INDEX_TOLERANCE} if by_gcv else TOLERANCES
-    differences = _differences(native, mgcv)
-    row = {**case.key, **{f"{name}_difference": value for name, value in differences.items()}}
-    beyond = _beyond(differences, limits)
-    row |= {"verdict": DISAGREES if beyond else AGREES, "note": beyond}
-    if beyond and case.model.pcs and not (ours := refit(native["sp"]))["error"]:
-        remaining = _differences(native, ours)
-        change = (ours["criterion"] - mgcv["criterion"]) / abs(mgcv["criterion"])
-        row |= {"criterion_change": change, "index_difference_at_native_sp": remaining["index"]}
-        if not _beyond(remaining, TOLERANCES):
-            row["verdict"] = BETTER if change <= 0 else WORSE
+    trial = _RowTrial(case, refit)
+    found, default = rule.apply_rule(trial, mgcv), trial.compare(mgcv, False).table
+    row = case.key | dict(
+        zip(default["quantity"] + "_difference", default["difference"], strict=True)
+    )
+    beyond = ", ".join(default["quantity"][default["verdict"] != AGREES])
+    row["note"] = f"beyond tolerance: {beyond}" if beyond else ""
+    row["verdict"] = _VERDICTS.get(str(found.comparison.case), DISAGREES)
+    if (again := found.at_native_sp) is not None:
+        row["criterion_change"] = found.score_change
+        row["index_difference_at_native_sp"] = again.table["difference"].iloc[0]
+        if again.agrees and not found.comparison.agrees:
+            row["verdict"] = WORSE
     return row
 
 
@@ -122,19 +127,33 @@ def spread(audit: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["difference in", *levels])
 
 
-def _differences(native: Row, mgcv: Row) -> dict[str, float]:
-    years = np.isfinite(mgcv["index"])
-    differences = {
-        "index": np.abs(np.asarray(native["index"])[years] / mgcv["index"][years] - 1).max(),
-        "edf": np.abs(np.subtract(native["edf"], mgcv["edf"])).max(initial=0),
-        "aic": abs(native["aic"] - mgcv["aic"]),
-    }
-    if mgcv["power"] is not None:
-        differences["power"] = abs(native["power"] - mgcv["power"])
-    return differences
+class _RowTrial(rule.Trial[Row]):
+    """The trial of what a study stores of a fit."""
+
+    def __init__(self, case: Case, refit: Refit) -> None:
+        self.native, self.run = case.native, refit
+        self.fixed, self.searched = False, case.model.pcs > 0
+        self.method = case.replicate.design.spec(case.model).method or "GCV"
+        self.least_squares = case.replicate.design.family == "lognormal"
+
+    def refit(self, at_native_sp: bool) -> Row | None:
+        answer = self.run(self.native["sp"] if at_native_sp else None)
+        return None if answer["error"] else answer
+
+    def compare(self, answer: Row, at_native_sp: bool) -> Comparison:
+        return compare(_quantities(answer, at_native_sp), _quantities(self.native, at_native_sp))
+
+    def score(self, answer: Row) -> float:
+        sp = rule.scorable(answer["sp"], answer["records"])
+        if self.least_squares and sp != tuple(answer["sp"]):
+            answer = self.run(sp)
+        return float(answer.get("criterion", np.nan))
 
 
-def _beyond(differences: dict[str, float], limits: dict[str, float]) -> str:
-    # Written so that a NaN is beyond every limit.
-    names = [name for name, value in differences.items() if not value <= limits[name]]
-    return f"beyond tolerance: {', '.join(names)}" if names else ""
+def _quantities(fit: Row, at_native_sp: bool) -> list[Quantity]:
+    values = {name: fit[name] for name in TOLERANCES if name != "power" or pd.notna(fit[name])}
+    if at_native_sp:
+        # mgcv then adds nothing to AIC for the uncertainty of sp. BIC shows what was counted.
+        counted = (fit["bic"] - fit["aic"]) / (np.log(fit["records"]) - 2)
+        values["aic"] += 2 * (np.sum(fit["edf"]) - counted)
+    return [Quantity(name, x, TOLERANCES[name], name == "index") for name, x in values.items()]
