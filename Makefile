@@ -4,12 +4,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: reproduce test lint pytest check-wheel check-git install develop pins
+.PHONY: reproduce test lint pytest check-wheel check-git docs examples install develop pins
 
 reproduce: install
 	$(BIN)/rbridge reproduce dpc --out results/dpc $(if $(REPLICATES),--replicates $(REPLICATES))
 
-test: lint check-wheel pytest
+test: lint docs check-wheel pytest
 
 lint: develop
 	$(BIN)/ruff format --check .
@@ -23,6 +23,12 @@ pytest: develop
 
 check-wheel check-git: check-%: develop
 	PYTHON=$(abspath $(BIN))/python sh scripts/check_install.sh $*
+
+docs: develop
+	$(BIN)/mkdocs build --strict
+
+examples: develop
+	$(BIN)/python scripts/manual.py
 
 install:
 	@PYTHON=$(PYTHON) sh scripts/set_up_system.sh run

@@ -1,55 +1,51 @@
-"""Runs the examples of README.md and docs/, page by page and in order, in an empty folder.
-
-It runs each ```python block, and each line that starts with `rbridge ` in a ```console block.
-"""
+"""Runs the examples of README.md and docs/, page by page and in order, in an empty folder."""
 
 import doctest
 import re
-import shlex
 from importlib import import_module
-from pathlib import Path
 
 import pytest
+from manual import BLOCK, COMMANDS, PAGES, ROOT, commands_page, run_page
 
-from rbridge.cli.main import run
+import rbridge
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-
-
-def examples(page):
-    """Python code, compiled under its own line numbers, and lists of command arguments."""
-    text = page.read_text(encoding="utf-8")
-    for block in BLOCK.finditer(text):
-        language, code = block.groups()
-        if language == "python":
-            yield compile("\n" * text.count("\n", 0, block.start(2)) + code, str(page), "exec")
-        elif language == "console":
-            for line in code.replace("\\\n", " ").splitlines():
-                if line.removeprefix("$ ").startswith("rbridge "):
-                    yield shlex.split(line.removeprefix("$ "), comments=True)[1:]
+DECIMAL = re.compile(r"(-?\d+\.\d+)")
+WITH_EXAMPLES = [page for page in PAGES if re.search("```(python|console)", page.read_text())]
 
 
 def run_examples(page):
-    names = {"__name__": "example"}
-    for example in examples(page):
-        if isinstance(example, list):
-            assert run(example) == 0, f"rbridge {shlex.join(example)}"
-        else:
-            exec(example, names)
+    """A printed number may differ by one in its last digit, as rounding can on another machine."""
+    for block, printed in run_page(page):
+        shown, found = (DECIMAL.split(" ".join(text.split())) for text in (block[2], printed))
+        assert shown[::2] == found[::2], printed
+        for ours, theirs in zip(shown[1::2], found[1::2], strict=True):
+            assert abs(float(ours) - float(theirs)) < 1.5 / 10 ** len(ours.split(".")[1]), printed
 
 
 @pytest.mark.r
 @pytest.mark.filterwarnings("ignore::rbridge.RBridgeWarning")
-@pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_a_reader_can_run_the_examples_of_a_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_examples(page)
 
 
+def test_the_page_of_commands_is_current():
+    assert COMMANDS.read_text(encoding="utf-8") == commands_page(), "Run `make examples`."
+
+
+def test_the_api_page_has_every_public_name():
+    listed = re.findall(r"^::: rbridge\.(\w+)", (ROOT / "docs" / "api.md").read_text(), re.M)
+    assert sorted(listed) == sorted([*rbridge.__all__, "plots"])
+
+
 @pytest.mark.parametrize(
-    ("language", "code"), [("python", "assert 1 > 2"), ("console", "rbridge doctor --no-such")]
+    ("language", "code"),
+    [
+        ("python", "assert 1 > 2"),
+        ("console", "rbridge doctor --no-such"),
+        ("python", "print(1.25)\n```\n\n```output\n1.27"),
+    ],
 )
 def test_a_broken_example_is_noticed(language, code, tmp_path):
     page = tmp_path / "page.md"
