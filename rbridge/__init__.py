@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from rbridge.counts.model import Bayes
     from rbridge.engines import bam, gam, glm, rtweedie
     from rbridge.fidelity.compare import compare_engines
+    from rbridge.index.compare import compare_indices
     from rbridge.index.diagnostics.species import diagnose
     from rbridge.index.result import Standardization
     from rbridge.index.standardize import standardize
@@ -53,6 +54,7 @@ __all__ = [
     "UnsupportedError",
     "bam",
     "compare_engines",
+    "compare_indices",
     "cpue_glm",
     "depletion",
     "diagnose",
@@ -84,6 +86,7 @@ _HOMES = {
     "classical.fishing_power": ("fishing_power",),
     "logbook.logbook": ("Logbook",),
     "logbook.reading.read": ("read_logbook",),
+    "index.compare": ("compare_indices",),
     "index.result": ("Standardization",),
     "index.standardize": ("standardize",),
     "engines": ("bam", "gam", "glm", "rtweedie"),
