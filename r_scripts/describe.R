@@ -16,7 +16,7 @@ describe_gam <- function(fit) {
   ), information_criteria(fit, logLik(fit)))
 }
 
-describe_glm <- function(fit) {
+describe_glm <- function(fit, whole = FALSE) {
   known_scale <- fit$family$family %in% c("poisson", "binomial") || !is.null(fit$theta)
   details <- summary.glm(fit, dispersion = if (known_scale) 1)
   fit$Vp <- vcov(details)
@@ -25,7 +25,7 @@ describe_glm <- function(fit) {
   likelihood <- if (tweedie) tweedie_likelihood(fit, details$dispersion) else logLik(fit)
   terms <- predictor_terms(fit$terms, fit$assign)
   description <- describe_common(fit, fit$Vp, terms)
-  fit[c("qr", "data", "model", "effects")] <- NULL
+  if (!whole) fit[c("qr", "data", "model", "effects")] <- NULL
   c(description, list(
     edf = numeric(),
     sp = numeric(),

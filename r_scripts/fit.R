@@ -8,9 +8,17 @@ set_up_gam <- function(model, data) {
   set_up <- tryCatch(run(call, data), error = function(condition) {
     if (inherits(condition, "input_error")) stop(condition)
     stop_input("mgcv cannot set ", failing_part(condition, call, data), " up: ",
-               trimws(conditionMessage(condition)), ". Check the formula against the data.")
+               trimws(conditionMessage(condition)), ". Check the formula against the data.",
+               if (grepl("^object .* not found", conditionMessage(condition))) {
+                 " A random effect needs a column of text or categories, not a call such as factor."
+               })
   })
   check_penalised_terms(model, set_up$pterms)
+  if (identical(model$method, "ML") && inherits(set_up$family, "extended.family") &&
+        any(set_up$w == 0)) {
+    stop_input("mgcv can crash on rows of weight 0 when it fits ", model$family, " by ML. ",
+               "Leave those rows out, or use REML.")
+  }
   set_up
 }
 
@@ -110,13 +118,13 @@ fit_glm <- function(model, data) {
 # The call names the data and does not hold it, which keeps the stored fit small.
 fitter_call <- function(name, model, ...) {
   formulas <- lapply(model$formulas, read_formula)
-  family <- make_family(model$family)
+  make_family(model$family)
   arguments <- list(
     formula = if (length(formulas) == 1) formulas[[1]] else formulas,
     family = str2lang(model$family),
     data = quote(data),
     weights = if (!is.null(model$weights)) as.name(model$weights),
-    na.action = if (is_censored(family)) refuse_undefined_censored else refuse_undefined,
+    na.action = if (is_censored(model)) refuse_undefined_censored else refuse_undefined,
     ...
   )
   call_of(name, arguments)
@@ -156,8 +164,8 @@ refuse_undefined <- function(frame) {
   frame
 }
 
-is_censored <- function(family) {
-  grepl("^(cnorm|clog|cpois|bcg)", family$family[[1]])
+is_censored <- function(model) {
+  grepl("^(mgcv::)?(cnorm|clog|cpois|bcg)", model$family)
 }
 
 # An infinite second column of the response marks a censored row.

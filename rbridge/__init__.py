@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from rbridge.core.saving import load, save
     from rbridge.counts.model import Bayes
     from rbridge.engines import bam, gam, glm, rtweedie
+    from rbridge.estimator import GAMRegressor
     from rbridge.fidelity.compare import compare_engines
     from rbridge.index.compare import compare_indices
     from rbridge.index.diagnostics.species import diagnose
@@ -32,8 +33,10 @@ if TYPE_CHECKING:
     from rbridge.logbook.covariates import grid_cell, moon_phase, start_time_bin
     from rbridge.logbook.logbook import Logbook
     from rbridge.logbook.reading.read import read_logbook
+    from rbridge.model.anova import anova
     from rbridge.model.family import Family
     from rbridge.model.fit import Fit
+    from rbridge.r.imported import read_rds
     from rbridge.report.standardize import write_report
     from rbridge.studies.fishery.scenario import Scenario
     from rbridge.studies.fishery.simulate import simulate
@@ -45,6 +48,7 @@ __all__ = [
     "Family",
     "Fit",
     "FitError",
+    "GAMRegressor",
     "InputError",
     "Logbook",
     "RBridgeError",
@@ -52,6 +56,7 @@ __all__ = [
     "Scenario",
     "Standardization",
     "UnsupportedError",
+    "anova",
     "bam",
     "compare_engines",
     "compare_indices",
@@ -66,6 +71,7 @@ __all__ = [
     "moon_phase",
     "nominal_cpue",
     "read_logbook",
+    "read_rds",
     "rtweedie",
     "run_study",
     "save",
@@ -89,6 +95,9 @@ _HOMES = {
     "index.compare": ("compare_indices",),
     "index.result": ("Standardization",),
     "index.standardize": ("standardize",),
+    "estimator": ("GAMRegressor",),
+    "model.anova": ("anova",),
+    "r.imported": ("read_rds",),
     "engines": ("bam", "gam", "glm", "rtweedie"),
     "fidelity.compare": ("compare_engines",),
     "counts.model": ("Bayes",),

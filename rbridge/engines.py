@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbridge.core.errors import InputError, RBridgeError, RBridgeWarning
+from rbridge.model.cautions import cautions
 from rbridge.model.empty_levels import empty_levels
 from rbridge.model.family import Family
 from rbridge.model.fit import Array, Fit
@@ -18,6 +19,7 @@ from rbridge.model.formula.expression import Name
 from rbridge.model.frame import ModelFrame, as_pandas
 from rbridge.model.rows import fitting_frame, written_out
 from rbridge.model.spec import ModelSpec, model_spec
+from rbridge.model.ties import tie_warnings
 
 
 class _Engine(Protocol):
@@ -213,7 +215,7 @@ def fit_spec(spec: ModelSpec, data: object, engine: str) -> Fit:
     table = as_pandas(data)
     spec = written_out(spec, table)
     frame = fitting_frame(spec, table, spec.columns)
-    return _note_dropped(_load(engine).fit(spec, frame))
+    return _noted(_load(engine).fit(spec, frame), tie_warnings(spec, frame.data))
 
 
 def fit_responses(
@@ -232,23 +234,24 @@ def fit_responses(
     first = {spec.formula.response.id: values[responses[0]]}
     common = ModelFrame(frame.data[list(dict.fromkeys(shared))].assign(**first), frame.kept)
     fits = _load(engine).fit_responses(spec, common, values)
-    return [_note_dropped(fit) if isinstance(fit, Fit) else fit for fit in fits]
+    ties = tie_warnings(spec, common.data)
+    return [_noted(fit, ties) if isinstance(fit, Fit) else fit for fit in fits]
 
 
 def _load(engine: str) -> _Engine:
     return cast(_Engine, import_module(f"rbridge.{resolve_engine(engine)}.engine"))
 
 
-def _note_dropped(fit: Fit) -> Fit:
-    if not fit.n_dropped:
-        return fit
-    total = fit.n + fit.n_dropped
-    note = f"{fit.n_dropped} of {total} rows were left out for missing values."
-    return replace(fit, warnings=(note, *fit.warnings))
+def _noted(fit: Fit, ties: Sequence[str]) -> Fit:
+    notes = (*fit.warnings, *ties)
+    if fit.n_dropped:
+        total = fit.n + fit.n_dropped
+        notes = (f"{fit.n_dropped} of {total} rows were left out for missing values.", *notes)
+    return fit if notes == fit.warnings else replace(fit, warnings=notes)
 
 
 def _announce(fit: Fit) -> Fit:
-    if notes := empty_levels(fit):
+    if notes := empty_levels(fit) + cautions(fit):
         fit = replace(fit, warnings=(*fit.warnings, *notes))
     for message in fit.warnings:
         warnings.warn(message, RBridgeWarning, stacklevel=3)

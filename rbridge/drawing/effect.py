@@ -1,8 +1,11 @@
 """What a panel of a fit's figure shows."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 
 @dataclass(frozen=True)
@@ -12,11 +15,19 @@ class PartialEffect:
     label: str
     edf: float | None
     numbers: tuple[str, ...]
-    """The numeric covariates that vary, at most two. Further ones stay at their medians."""
+    """The numeric covariates that vary, at most two."""
     factors: tuple[str, ...]
     grid: pd.DataFrame
     """Every combination of the covariates; the last of `numbers` changes fastest."""
-    fit: "pd.Series[float]"
-    se: "pd.Series[float]"
+    fit: NDArray[np.float64]
+    se: NDArray[np.float64]
     data: pd.DataFrame
-    """The fitted rows."""
+    """The covariates of the fitted rows that bear on this panel."""
+    place: Mapping[str, object]
+    """The values at which further covariates are held."""
+    stepped: bool
+    """Whether the term is constant within classes of its covariate."""
+    isotropic: bool
+    """Whether a surface's two covariates share a unit."""
+    outlines: Mapping[str, NDArray[np.float64]]
+    """The corners of each level's polygon, if the levels are areas."""

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+from rbridge.model.spec import ModelSpec
 
 Array = NDArray[np.float64]
 PredictionType = Literal["response", "link", "terms", "lpmatrix"]
@@ -36,7 +38,10 @@ class Smoothing:
     scale: float
     """The scale at the optimum of REML or ML, or else the fit's."""
     log_sp_cov: Array | None
-    """The covariance of each log sp and then the log scale, with zeros for those that are fixed."""
+    """The covariance of each log sp and then the log scale, with zeros for those that are fixed.
+
+    The family's own parameters count as known, as they do in gam.vcomp.
+    """
 
 
 class Backend(Protocol):
@@ -55,3 +60,23 @@ class Backend(Protocol):
 
     def basis_check(self) -> pd.DataFrame:
         """Give k, edf, k_index and p_value by smooth, as mgcv's k.check does."""
+
+    def offset(self, data: pd.DataFrame) -> Array:
+        """Give the offset of conformed rows."""
+
+    def inverse_link(self, eta: Array) -> Array:
+        """Turn linear predictors of any shape into means."""
+
+    def smoothing(self) -> Smoothing | None:
+        """Describe a gam's smoothing parameters. A fit of an earlier release may not know."""
+
+
+@runtime_checkable
+class KeptByR(Protocol):
+    """What a backend that holds R's own model has besides."""
+
+    def knowing(self, spec: ModelSpec, fitted: pd.DataFrame, unconditional: bool) -> Backend:
+        """Give a backend that computes transforms such as scale(x) as the fitted rows did."""
+
+    def exported(self, fitted: pd.DataFrame) -> bytes:
+        """Give the model and its rows in R's serialised form."""

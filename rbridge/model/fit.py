@@ -1,29 +1,33 @@
 """The result of a fit, the same from both engines."""
 
+import gzip
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, get_args, overload
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, get_args, overload
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from rbridge.core.arguments import check_choice
-from rbridge.core.errors import InputError
+from rbridge.core.errors import InputError, UnsupportedError
+from rbridge.core.storage import write_bytes
 from rbridge.core.stored import stored
+from rbridge.model import prediction, sampling, term_tables
 from rbridge.model.backend import (
     Array,
     Backend,
+    KeptByR,
     Prediction,
     PredictionType,
     ResidualType,
     Smoothing,
 )
-from rbridge.model.checks import check_new_levels
-from rbridge.model.frame import conform
-from rbridge.model.partial import partial_effect
+from rbridge.model.concurvity import concurvity
+from rbridge.model.covariates import TermAlone
+from rbridge.model.partial import partial_effects
 from rbridge.model.spec import ModelSpec
 from rbridge.model.summary import Check, Summary, as_html, as_text, check, headline, summarise
+from rbridge.model.variance import variance_components
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -102,6 +106,7 @@ class Fit:
         type: Literal["response", "link"] = ...,
         se: Literal[False] = ...,
         exclude: Sequence[str] = ...,
+        unconditional: bool = ...,
     ) -> Array: ...
 
     @overload
@@ -112,6 +117,7 @@ class Fit:
         type: PredictionType = ...,
         se: bool = ...,
         exclude: Sequence[str] = ...,
+        unconditional: bool = ...,
     ) -> pd.DataFrame: ...
 
     def predict(
@@ -121,27 +127,163 @@ class Fit:
         type: PredictionType = "response",
         se: bool = False,
         exclude: Sequence[str] = (),
+        unconditional: bool = False,
     ) -> Array | pd.DataFrame:
         """Predict for new rows, or for the fitted ones. A row with a missing value gives NaN.
 
-        'terms' and 'lpmatrix' give a frame. `exclude` lists terms to set to zero.
+        Args:
+            new: A table of covariates. The default is the fitted rows.
+            type: ``"response"``, ``"link"``, ``"terms"`` for a column for each term, or
+                ``"lpmatrix"`` for the model matrix, whose ``attrs["offset"]`` holds the offset.
+            se: Whether to give a frame with the columns ``fit`` and ``se``.
+            exclude: The labels of terms to set to zero. They need no columns in `new`.
+            unconditional: Whether standard errors allow for the uncertainty of the smoothing
+                parameters. It needs a fit by REML or ML.
         """
         check_choice("type", type, get_args(PredictionType))
-        excluded = tuple(term.label for term in self._find_terms(exclude))
-        columns = self._spec.predictor_columns
-        if type == "response" and self._spec.family.name == "cox.ph":  # survival to a given time
-            columns = (*self._spec.formula.response_columns, *columns)
-        frame = conform(self._data if new is None else new, self._data, columns)
-        check_new_levels(self._spec, self._data, frame.data)
-        index = new.index if isinstance(new, pd.DataFrame) else None
-        if type == "terms" and not self._terms:
-            return pd.DataFrame(index=pd.RangeIndex(len(frame.kept)) if index is None else index)
-        # With no complete row, one fitted row still gives the result its shape.
-        rows = frame.data if frame.kept.any() else self._data[frame.data.columns].iloc[:1]
-        return _aligned(self._backend.predict(rows, type, se, excluded), frame.kept, index)
+        return prediction.predict(self, new, type, se, self._find_terms(exclude), unconditional)
+
+    def sample(
+        self,
+        new: object = None,
+        n: int = 1000,
+        seed: int | None = None,
+        *,
+        exclude: Sequence[str] = (),
+        unconditional: bool = False,
+    ) -> Array:
+        """Draw the mean, offsets included, from the normal approximation to its posterior.
+
+        Args:
+            new: A table of covariates. The default is the fitted rows.
+            n: The number of draws.
+            seed: Makes the draws repeatable. One seed draws the same coefficients for any `new`.
+            exclude: As for `predict`.
+            unconditional: As for `predict`.
+
+        Returns:
+            A row for each row of `new`, and a column for each draw.
+        """
+        return sampling.sample(self, new, n, seed, self._find_terms(exclude), unconditional)
+
+    def simulate(
+        self,
+        new: object = None,
+        n: int = 1,
+        seed: int | None = None,
+        *,
+        exclude: Sequence[str] = (),
+        weights: str | float | None = None,
+    ) -> Array:
+        """Draw new responses from the fitted distribution, with the coefficients as estimated.
+
+        Args:
+            new: A table of covariates. The default is the fitted rows.
+            n: The number of draws.
+            seed: Makes the draws repeatable.
+            exclude: As for `predict`.
+            weights: The rows' prior weights, or a binomial's trials, as a number or the name of a
+                column. The default is the column that the fit used.
+
+        Returns:
+            A row for each row of `new`, and a column for each draw. A binomial gives proportions.
+        """
+        return sampling.simulate(self, new, n, seed, self._find_terms(exclude), weights)
+
+    def smooth_table(
+        self,
+        term: str,
+        new: object = None,
+        *,
+        n: int | None = None,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        unconditional: bool = False,
+        seed: int | None = 0,
+    ) -> pd.DataFrame:
+        """Give one term's partial effect, on the scale of the link.
+
+        Args:
+            term: The term's label, such as ``"s(depth)"``.
+            new: A table with that term's covariates. The default is a grid over their ranges.
+            n: The number of grid points along each covariate: 100 for one, 40 each for two.
+            level: The coverage of the limits.
+            simultaneous: Whether the limits hold at all the points at once, not each alone.
+            unconditional: As for `predict`.
+            seed: For the draws behind simultaneous limits.
+
+        Returns:
+            The covariates, then ``estimate``, ``se``, ``lower`` and ``upper``.
+        """
+        limits = term_tables.Limits(level, simultaneous, unconditional, seed)
+        return term_tables.smooth_table(self._alone(term), new, n, limits)
+
+    def derivatives(
+        self,
+        term: str,
+        new: object = None,
+        *,
+        along: str | None = None,
+        order: int = 1,
+        n: int | None = None,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        unconditional: bool = False,
+        seed: int | None = 0,
+    ) -> pd.DataFrame:
+        """Give the slope of one term, by central differences, in the layout of `smooth_table`.
+
+        The arguments that are not listed here are those of `smooth_table`.
+
+        Args:
+            along: The column to differentiate by, where the term has several.
+            order: 1 for the slope, or 2 for the curvature.
+        """
+        limits = term_tables.Limits(level, simultaneous, unconditional, seed)
+        return term_tables.derivatives(self._alone(term), new, n, limits, along, order)
+
+    def concurvity(self, full: bool = True) -> pd.DataFrame:
+        """Measure from 0 to 1 how well other terms can imitate each smooth, as mgcv does.
+
+        Args:
+            full: Whether to set each smooth against all the rest, or else against each other one.
+
+        Returns:
+            A column for each smooth, and the rows ``worst``, ``observed`` and ``estimate``.
+            Without `full`, each of those has a row for each imitating term.
+        """
+        return concurvity(self, full)
+
+    def variance_components(self, level: float = 0.95) -> pd.DataFrame:
+        """Give each penalty's standard deviation, as mgcv's ``gam.vcomp`` does.
+
+        Args:
+            level: The coverage of the limits, which need a fit by REML or ML.
+
+        Returns:
+            The columns ``std.dev``, ``lower`` and ``upper``.
+        """
+        return variance_components(self, level)
+
+    def to_rds(self, path: str | Path) -> None:
+        """Write a fit of the R engine, with its rows, to a file that R opens with ``readRDS``.
+
+        Args:
+            path: The file to write.
+        """
+        if not isinstance(self._backend, KeptByR):
+            raise UnsupportedError(
+                'A native fit holds no R model. Fit it with engine="r" to open it in R, or keep '
+                "it with rbridge.save."
+            )
+        write_bytes(path, gzip.compress(self._backend.exported(self._data), 6, mtime=0))
 
     def residuals(self, type: ResidualType = "deviance") -> Array:
-        """Give one residual for each fitted row: deviance, pearson, response or working."""
+        """Give one residual for each fitted row.
+
+        Args:
+            type: ``"deviance"``, ``"pearson"``, ``"response"`` or ``"working"``.
+        """
         check_choice("type", type, get_args(ResidualType))
         return self._backend.residuals(type)
 
@@ -154,9 +296,11 @@ class Fit:
         return check(self)
 
     def plot(self, terms: Sequence[str] | None = None) -> "Figure":
-        """Draw the partial effects of the terms with these labels.
+        """Draw partial effects: curves and levels with 95% limits, and surfaces as maps.
 
-        The default is the smooths, or every term of a model without any.
+        Args:
+            terms: The labels of the terms. The default is the smooths, or every term of a model
+                without any.
         """
         if terms is None:
             chosen = [term for term in self._terms if term.basis] or list(self._terms)
@@ -164,9 +308,9 @@ class Fit:
             chosen = self._find_terms(terms)
         if not chosen:
             raise InputError("There is no term to draw. Use plot_residuals() for this model.")
-        from rbridge.drawing.fit import partial_effects
+        from rbridge.drawing.fit import effect_panels
 
-        return partial_effects([partial_effect(self, term) for term in chosen])
+        return effect_panels([list(partial_effects(TermAlone(self, term))) for term in chosen])
 
     def plot_residuals(self) -> "Figure":
         """Draw the four residual plots of mgcv's ``gam.check``."""
@@ -180,6 +324,11 @@ class Fit:
     def _repr_html_(self) -> str:
         return as_html(headline(self), {"Smooth terms": self.edf.to_frame("edf")})
 
+    def _alone(self, label: str) -> TermAlone:
+        if not isinstance(label, str):
+            raise InputError(f"term must be one label, such as 's(x)', not {label!r}.")
+        return TermAlone(self, self._find_terms(label)[0])
+
     def _find_terms(self, labels: Sequence[str]) -> list[Term]:
         known = {term.label: term for term in self._terms}
         wanted = [labels] if isinstance(labels, str) else labels
@@ -187,24 +336,3 @@ class Fit:
             if label not in known:
                 raise InputError(f"The model has no term {label!r}. Its terms are {list(known)}.")
         return [known[label] for label in wanted]
-
-
-def _aligned(
-    result: Prediction, kept: NDArray[np.bool_], index: "pd.Index[Any] | None"
-) -> Array | pd.DataFrame:
-    """Put a prediction back among the rows that were incomplete."""
-
-    def spread(values: Array) -> Array:
-        full = np.full((len(kept), *values.shape[1:]), np.nan)
-        full[kept] = values
-        return full
-
-    if result.columns:
-        table = pd.DataFrame(spread(result.values), index, list(result.columns))
-        if result.se is None:
-            return table
-        errors = pd.DataFrame(spread(result.se), index, list(result.columns))
-        return pd.concat({"fit": table, "se": errors}, axis=1)
-    if result.se is None:
-        return spread(result.values)
-    return pd.DataFrame({"fit": spread(result.values), "se": spread(result.se)}, index)
