@@ -144,6 +144,7 @@ def _surface(ax: Axes, effect: PartialEffect, largest: float) -> None:
     ax.scatter(dots[across], dots[up], s=2, color=style.BLACK, alpha=0.35, linewidths=0)
     ax.figure.colorbar(filled, ax=ax, label="Partial effect")
     ax.set(xlabel=style.shorten(across), ylabel=style.shorten(up))
+    ax.locator_params(nbins=4, steps=[1, 2, 5, 10])
     in_degrees = "lon" in across.lower() and "lat" in up.lower() and np.abs(y).max() <= 90
     aspect = 1 / math.cos(math.radians(y.mean())) if in_degrees else 1.0
     if (in_degrees or effect.isotropic) and 1 / 3 < aspect * np.ptp(y) / np.ptp(x) < 3:
@@ -179,8 +180,8 @@ def _levels(ax: Axes, effect: PartialEffect) -> None:
     empty = ~effect.grid[first].isin(effect.data[first]).to_numpy()[order]
     if empty.any():
         hollow = ax.plot(positions[empty], fit[empty], "o", mfc="white", mec=style.BLUE, zorder=3)
-        ax.legend(hollow, ["no rows"])
+        ax.legend(hollow, ["no rows"], frameon=True, handlelength=1)
     ax.set_xlabel(name if labelled else f"{name}, {len(order)} levels in order of effect")
     if labelled:
         labels = [_level_label(tuple(row)) for row in effect.grid.itertuples(index=False)]
-        ax.set_xticks(positions, labels, rotation=90 if len("".join(labels)) > 30 else 0)
+        ax.set_xticks(positions, labels, rotation=90 if len(" ".join(labels)) > 30 else 0)
