@@ -15,9 +15,7 @@ from rbridge.model.fit import Array
 from rbridge.model.formula.expression import Call, Constant, Name, Node, deparse, number_text
 from rbridge.native.columns import intervals, regression_splines
 from rbridge.native.columns.blocks import Codes
-from rbridge.native.columns.settings import arguments, vector
-from rbridge.native.columns.settings import setting as setting
-from rbridge.native.columns.settings import unsupported as unsupported
+from rbridge.native.columns.settings import arguments, setting, unsupported, vector
 
 Vector = NDArray[np.float64 | np.bool_]
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import rbridge
+from rbridge.model.ties import safe_k
 from rbridge.native.smooths import eigen, radial, thin_plate
 
 
@@ -105,6 +106,20 @@ def grid(side):
     lon, lat = (axis.ravel() for axis in np.meshgrid(np.arange(side) + 0.5, np.arange(side) + 50.0))
     noise = np.random.default_rng(side).normal(0, 0.3, side**2)
     return pd.DataFrame({"lon": lon, "lat": lat, "y": np.sin(lon / 2) * np.cos(lat / 3) + noise})
+
+
+@pytest.mark.r
+@pytest.mark.parametrize(("side", "k"), [(12, 30), (10, 16)])
+def test_on_a_square_grid_both_engines_warn_and_agree_at_the_k_they_name(side, k):
+    data, fits = grid(side), []
+    safe = safe_k(data.lon, data.lat, k)
+    for engine in ("native", "r"):
+        with pytest.warns(rbridge.RBridgeWarning, match=f"Use k = {safe}"):
+            rbridge.gam(f"y ~ s(lon, lat, k={k})", data, engine=engine)
+        fits.append(rbridge.gam(f"y ~ s(lon, lat, k={safe}, fx=TRUE)", data, engine=engine))
+        assert fits[-1].warnings == ()
+    np.testing.assert_allclose(fits[0].fitted, fits[1].fitted, atol=1e-8)
+    assert safe_k(data.lon[1:], data.lat[1:], k) == k
 
 
 def test_block_lanczos_finds_both_of_each_pair_of_equal_eigenvalues():
