@@ -29,7 +29,8 @@ def other_columns(
         ) from None
     year = next(term for term in built.recipe.terms if term.label == YEAR.name)
     dense, thin, start = [np.empty((0, len(data)))], [sparse.csr_array((len(data), 0))], 1
-    dense_places, thin_places = [], []
+    dense_places: list[int] = []
+    thin_places: list[int] = []
     for block in built.blocks:
         if isinstance(block, Indicators | Grouped):
             places = range(start, start + block.width)

@@ -55,7 +55,7 @@ class Columns:
         across = thin.T @ dense
         whole = np.block([[(thin.T @ thin).toarray(), across], [across.T, dense.T @ dense]])
         order = np.r_[:years, thin.shape[1] : len(whole), years : thin.shape[1]]
-        return whole[np.ix_(order, order)]
+        return np.asarray(whole[np.ix_(order, order)])
 
     @cached_property
     def _transposed(self) -> sparse.csc_array:

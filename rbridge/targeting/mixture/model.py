@@ -168,7 +168,7 @@ class Expectation:
 @compiled
 def _lower(logs: Array) -> Array:
     """Subtract each column's largest value, in place, and give those values."""
-    top = logs[0].copy()
+    top: Array = logs[0].copy()
     for row in logs:
         for i in range(len(top)):
             top[i] = row[i] if row[i] > top[i] else top[i]

@@ -45,7 +45,7 @@ def score(records: Records, at: Parameters, penalty: Array) -> Score:
     members = np.empty((at.tactics, count))
     for block in step.blocks():
         weights = records.weights[block.rows]
-        loglik += block.loglik @ weights
+        loglik += float(block.loglik @ weights)
         factors = step.mean_factors(block.posterior)
         factors *= step.signs
         weighted, derivatives[:, :, block.rows], added = _by_record(

@@ -67,7 +67,7 @@ class Smoothing:
 def _inverse(matrix: Array) -> Array:
     root, failed = lapack.dpotrf(matrix)
     if failed:  # rounding, under a huge penalty
-        return np.linalg.pinv(matrix, hermitian=True)
+        return np.asarray(np.linalg.pinv(matrix, hermitian=True), np.float64)
     upper = lapack.dpotri(root)[0]
     return np.asarray(upper + np.triu(upper, 1).T)
 

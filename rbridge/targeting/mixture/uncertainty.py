@@ -7,6 +7,7 @@ variance. Powers, dispersions, the SD of luck and the other terms are taken as k
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -36,7 +37,7 @@ def index_covariance(records: Records, at: Parameters) -> Array:
     prior = CATCHABILITY_PRIOR * np.eye(at.catchability.size)
     inverse = _inverse(
         prior + sum(year.information for year in years),
-        CATCHABILITY_PRIOR + sum(year.complete for year in years),
+        CATCHABILITY_PRIOR + np.sum([year.complete for year in years], axis=0),
     )
     reach = np.stack([year.reach for year in years], axis=1) @ inverse
     across = reach @ np.stack([year.across for year in years], axis=2)
@@ -64,7 +65,7 @@ def _year(records: Records, at: Parameters, stiffness: Array) -> _Year:
     step = Expectation(records, at)
     parts = [_sums(step, block, shares) for block in step.blocks()]
     bend, missing, moves, direct, totals, known, products = (
-        sum(p) for p in zip(*parts, strict=True)
+        reduce(np.add, each) for each in zip(*parts, strict=True)
     )
     # The sums have an entry for each tactic's species and share. An abundance acts on all tactics.
     cells = np.eye(tactics * (species + 1)).reshape(-1, tactics, species + 1)
