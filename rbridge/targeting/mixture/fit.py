@@ -13,7 +13,7 @@ from rbridge.targeting.mixture.columns import Columns
 from rbridge.targeting.mixture.model import LUCK, Expectation, Parameters, Records, by_tactic
 from rbridge.targeting.mixture.rare import rare_catchability, rare_covariance
 from rbridge.targeting.mixture.result import Mixture
-from rbridge.targeting.mixture.search import Rung, search, settle
+from rbridge.targeting.mixture.search import search, settle
 from rbridge.targeting.mixture.uncertainty import index_covariance
 from rbridge.targeting.rarity import RARITY, is_rare
 
@@ -60,7 +60,8 @@ def fit_mixture(
         at = _by_use(top.at)
         probability, drawn = _posterior(records, at, np.random.default_rng(seed))
         catchability, covariance = _by_species(records, at, probability, values, common)
-        shifts = _shifts(sample, rungs, chosen, values[:, rows], common)
+        tried = [at if rung is chosen else rung.at for rung in rungs]
+        logs = _rough_indices(sample, tried, values[:, rows], common)
     names = pd.RangeIndex(1, at.tactics + 1, name="tactic")
     catch, powers = values @ probability.T + 1e-300, at.power(records)
     return Mixture(
@@ -77,7 +78,7 @@ def fit_mixture(
         rare=tuple(rate.columns[~common]),
         converged=converged,
         _covariance=covariance,
-        _shifts=shifts,
+        _shifts=logs - logs[:, [rungs.index(chosen)]],
         _shape=pd.DataFrame(
             {"power": powers, "dispersion": at.dispersion * units[common] ** (2 - powers)},
             rate.columns[common],
@@ -158,18 +159,18 @@ def _with_level(records: Records, catch: Array, covariance: Array) -> Array:
     return np.asarray(centre @ covariance @ centre.T + catch.var() / catch.mean() ** 2 / len(catch))
 
 
-def _shifts(
-    sample: Records, rungs: list[Rung], chosen: Rung, values: Array, common: NDArray[np.bool_]
+def _rough_indices(
+    sample: Records, tried: list[Parameters], values: Array, common: NDArray[np.bool_]
 ) -> Array:
-    """How each number of tactics would move each species' log index."""
-    logs = np.zeros((len(values), len(rungs), sample.years))
-    for number, rung in enumerate(rungs):
-        blocks = list(Expectation(sample, rung.at).blocks())
+    """Each species' log index under each of these mixtures, without a last fit."""
+    logs = np.zeros((len(values), len(tried), sample.years))
+    for number, at in enumerate(tried):
+        blocks = list(Expectation(sample, at).blocks())
         probability = np.hstack([by_tactic(block.posterior) for block in blocks])
         catch, mean = np.concatenate([block.terms for block in blocks], axis=2) * sample.weights
-        expected = sample.by_year(mean * (np.exp(rung.at.catchability) @ probability))
-        logs[common, number] = rung.at.abundance + np.log(sample.by_year(catch) / expected + 1e-300)
+        expected = sample.by_year(mean * (np.exp(at.catchability) @ probability))
+        logs[common, number] = at.abundance + np.log(sample.by_year(catch) / expected + 1e-300)
         for species in np.flatnonzero(~common & values.any(axis=1)):
             abundance = rare_catchability(sample, values[species], probability)[1]
             logs[species, number] = np.log(abundance + 1e-300)
-    return np.asarray(logs - logs[:, [rungs.index(chosen)]])
+    return logs
