@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
 from rbridge.drawing import style
@@ -43,7 +43,7 @@ def index(tables: Mapping[str, IndexPair], label: str = RELATIVE) -> Figure:
 
 def index_label(scale: str) -> str:
     """The name of an index's axis."""
-    return "Index, in the units of the data" if scale == "none" else RELATIVE
+    return "Index, not scaled" if scale == "none" else RELATIVE
 
 
 def _draw_index(
@@ -78,6 +78,8 @@ def year_axes(ax: Axes) -> None:
     """Whole years across, and few ticks up."""
     style.whole_ticks(ax)
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    if not 1e-3 < max(map(abs, ax.get_ylim())) < 1e4:  # "1e6" in the corner would lie on the title
+        ax.yaxis.set_major_formatter(EngFormatter(sep=""))
 
 
 @style.styled()

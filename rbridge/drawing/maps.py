@@ -9,6 +9,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from numpy.typing import NDArray
+from scipy.ndimage import binary_closing
 from scipy.spatial import KDTree
 
 from rbridge.drawing import style
@@ -75,7 +76,12 @@ def painted(frame: Frame, x: Floats, y: Floats, values: Floats) -> Floats:
     around = cells.query(cells.data, min(3 * _NEIGHBOURS, len(x)))[1].reshape(len(x), -1)
     reach = np.median(np.hypot(apart[:, 1], apart[:, _NEIGHBOURS - 1])[around], axis=1) * 0.52
     pixel = (frame.extent[3] - frame.extent[2]) / len(up)
-    return np.where(distance <= np.maximum(reach[nearest], pixel), values[nearest], np.nan)
+    covered = distance <= np.maximum(reach[nearest], pixel)
+    # Cells that are not in straight rows leave slits between them, which are no real gaps.
+    slit = np.ones(
+        (2 * int(min(np.median(reach) / pixel / 2 + 0.5, _PIXELS / 10)) + 1,) * 2, dtype=bool
+    )
+    return np.where(covered | binary_closing(covered, slit), values[nearest], np.nan)
 
 
 @style.styled()
@@ -106,9 +112,14 @@ def panels(
         ax.spines[:].set(visible=True, color=style.GREY, linewidth=0.6)
         lowest = number + columns >= len(images)
         for axis, shown, ends in ((ax.xaxis, lowest, "WE"), (ax.yaxis, column == 0, "SN")):
-            axis.set_major_locator(MaxNLocator(4 if width > 1.6 else 3) if shown else NullLocator())
+            ticks = MaxNLocator(5 if width > 1.6 else 3, steps=[1, 2, 5, 10])
+            axis.set_major_locator(ticks if shown else NullLocator())
             if frame.degrees:
                 axis.set_major_formatter(degrees(ends))
+        west, east = frame.extent[:2]  # a label at the edge would meet the next panel's
+        ax.set_xticks(
+            [x for x in ax.get_xticks() if west <= x <= east - 0.25 / width * (east - west)]
+        )
         ax.tick_params(labelsize=8, length=2)
     if not frame.degrees:
         figure.text(

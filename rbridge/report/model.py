@@ -7,6 +7,7 @@ import pandas as pd
 
 from rbridge.drawing.page import show
 from rbridge.index.result import Design, Part, SpeciesResult
+from rbridge.index.terms import columns_of
 
 COEFFICIENT_COLUMNS = ["species", "part", "coefficient", "estimate", "se"]
 
@@ -38,13 +39,14 @@ def term_tables(one: SpeciesResult) -> dict[str, pd.DataFrame]:
 def renamed_columns(design: Design) -> str:
     """What the formula's names stand for, where they are not the user's own."""
     names = {term.column: term.label for term in design.terms if term.kind != "own"} | design.labels
+    names = {name: names[name] for name in columns_of(design.terms) if name in names}
     return "; ".join(f"{name} is {label}" for name, label in names.items() if name != label)
 
 
-def model_facts(one: SpeciesResult) -> list[dict[str, Any]]:
+def model_facts(design: Design, one: SpeciesResult) -> list[dict[str, Any]]:
     """Each part's formula and main figures."""
     if one.counts is None:
-        return [_regression_facts(part, len(one.parts) > 1) for part in one.parts]
+        return [_regression_facts(design, part, len(one.parts) > 1) for part in one.parts]
     fit = one.counts
     method = "maximum likelihood" if fit.bayes is None else "Bayesian"
     facts: dict[str, Any] = {
@@ -59,7 +61,7 @@ def model_facts(one: SpeciesResult) -> list[dict[str, Any]]:
     return [{name: value for name, value in facts.items() if value is not None}]
 
 
-def _regression_facts(part: Part, named: bool) -> dict[str, Any]:
+def _regression_facts(design: Design, part: Part, named: bool) -> dict[str, Any]:
     fit = part.fit
     assert fit is not None
     explained = 1 - fit.deviance / fit.null_deviance if fit.null_deviance else None
@@ -68,7 +70,7 @@ def _regression_facts(part: Part, named: bool) -> dict[str, Any]:
         "Formula": part.formula,
         "Family": f"{part.family}, by {part.method}",
         "Records": f"{fit.n:,}",
-        "Weights": part.weights,
+        "Weights": design.options.weights,
         "Gamma": None if part.gamma == 1 else part.gamma,
         "Constant added to CPUE": part.constant or None,
         "Deviance explained": None if explained is None else f"{explained:.1%}",
@@ -80,7 +82,7 @@ def _regression_facts(part: Part, named: bool) -> dict[str, Any]:
         "Engine": fit.engine,
     }
     if part.tactics is not None:
-        facts |= dict.fromkeys(["Deviance explained", "AIC, BIC", "Weights"])
+        facts |= dict.fromkeys(["Deviance explained", "AIC, BIC"])
         facts["Note"] = (
             "Each record's catch rate is divided by its tactics' catchability, which is also its "
             "weight."

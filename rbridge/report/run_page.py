@@ -71,7 +71,7 @@ def _species(design: Design, one: SpeciesResult, section: Section | None) -> dic
         if section is None
         else section.index,
         "warnings": one.warnings,
-        "models": model.model_facts(one),
+        "models": model.model_facts(design, one),
         "reference": reference_table(design, one),
         "regions": None if one.regions is None else one.regions.drop(columns="species"),
         "subset": one.subset,

@@ -71,9 +71,12 @@ def stock_pictures(found: Diagnostics) -> Iterator[Picture]:
             figures.centre(centre, space.map_labels(design)), "Centre of gravity", caption
         )
     if (shares := found.extrapolation) is not None:
+        assert design.domain is not None
+        unit = " km" if space.is_projected(design) else ""
         caption = (
-            f"The share of the index that comes from cells far from every record of that "
-            f"{one.steps.noun}. The model's assumptions, and not the data, decide that share."
+            f"The share of the index from cells more than {design.domain.far:,.4g}{unit} from "
+            f"every record of that {one.steps.noun}. That part rests on the model's assumptions "
+            "more than on the data."
         )
         yield picture(figures.extrapolation(shares, LARGE_SHARE), "Extrapolation", caption)
     if one.regions is not None:

@@ -72,6 +72,8 @@ def index_picture(one: SpeciesResult, untargeted: pd.DataFrame | None, scale: st
     caption = (
         f"Nominal CPUE is each {one.steps.noun}'s mean catch rate. All lines have the same scale."
     )
+    if scale == "none":
+        caption += " Where the index is a sum over cells, nominal CPUE is multiplied by their area."
     if one.counts is not None and one.counts.bayes is not None and one.counts.empty_years:
         caption += " Years without catch are not drawn: their estimates come from the prior."
     figure = indices.index({one.name: (by_time(one), untargeted)}, indices.index_label(scale))

@@ -30,6 +30,7 @@ from rbridge.report.folder import file_stems
 from rbridge.report.run_page import run_page
 from rbridge.report.space import fleet_section
 from rbridge.report.species import Section, species_section
+from rbridge.targeting.methods import METHODS
 
 COMMAND = "standardize"
 INDEX, DROPPED, CHECKLIST, REPORT = "index.csv", "dropped.csv", "checklist.csv", "report.html"
@@ -205,7 +206,8 @@ def _check_warnings(checklist: pd.DataFrame, design: Design) -> list[str]:
     flagged = checklist[checklist["status"] != "ok"]
     messages: list[str] = []
     flattened = (flagged["check"] == planted.CHECK) & flagged["value"].notna()
-    if design.mixture is None and flattened.any():
+    method = METHODS[design.options.targeting]
+    if method.reads_amounts and not method.is_joint and flattened.any():
         messages.append(f"{planted.SUMMARY.format(', '.join(flagged['species'][flattened]))}.")
         flagged = flagged[~flattened]
     for check in _RAISED_CHECKS:

@@ -53,6 +53,14 @@ def test_influence_is_what_separates_a_log_linear_index_from_the_plain_one(trips
     assert ratio.std() < 1e-10 < found.influence.std().min()
 
 
+def test_a_zero_inflated_model_has_the_influence_of_its_numbers(trips, fit):
+    result = fit(trips(), family="zinb", targeting="none", linear="depth")
+    slope = result.fits["kob"].coef.filter(like="depth").item()
+    depth = trips().groupby("year")["depth"].mean()
+    influence = np.log(rbridge.diagnose(result).influence["depth"])
+    np.testing.assert_allclose(influence, slope * (depth - depth.mean()), rtol=1e-6)
+
+
 def test_a_smooth_of_very_many_values_keeps_its_influence(result, monkeypatch):
     exact = rbridge.diagnose(result, "kob").influence
     monkeypatch.setattr(effects, "_MOST_EXACT", 50)

@@ -115,7 +115,7 @@ def _count_effects(one: SpeciesResult) -> list[Effect]:
     effects = []
     for term in (term for term in part.terms if term.kind != "year" and term.column in by_term):
         by_record = by_term[term.column].to_numpy()
-        means = pd.Series(by_record).groupby(data[term.column].array, observed=True).mean()
+        means = pd.Series(by_record, data.index).groupby(data[term.column], observed=True).mean()
         means = means.set_axis(np.asarray(means.index))
         if not term.has_levels:
             grid = _curve_points(data[term.column])

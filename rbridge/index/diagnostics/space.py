@@ -60,7 +60,7 @@ def centre_of_gravity(design: Design, one: SpeciesResult) -> pd.DataFrame:
     records = _in_plane(design, design.data).assign(
         year=record_keys(design.data), amount=design.data.get("effort", 1.0)
     )
-    axes = ["longitude", "latitude"] if _is_projected(design) else ["x", "y"]
+    axes = ["longitude", "latitude"] if is_projected(design) else ["x", "y"]
     centres = []
     for prefix, table in (("", cells), ("fleet_", records)):
         moments = table[["x", "y"]].mul(table["amount"], axis=0).groupby(table["year"]).sum()
@@ -73,7 +73,7 @@ def centre_of_gravity(design: Design, one: SpeciesResult) -> pd.DataFrame:
 def map_labels(design: Design) -> tuple[str, str]:
     """The names of a map's axes."""
     assert design.space is not None
-    return ("Longitude", "Latitude") if _is_projected(design) else design.space.labels
+    return ("Longitude", "Latitude") if is_projected(design) else design.space.labels
 
 
 def require_space(design: Design) -> None:
@@ -82,7 +82,8 @@ def require_space(design: Design) -> None:
         raise InputError("The model has no positions to map. Give space=, or a smooth of both.")
 
 
-def _is_projected(design: Design) -> bool:
+def is_projected(design: Design) -> bool:
+    """Whether the positions are degrees that were projected to kilometres."""
     return design.space is not None and design.space.projection is not None
 
 
@@ -105,14 +106,14 @@ def _places(
 ) -> Places:
     x, y = _on_map(design, plane)
     table = pd.DataFrame({"x": x, "y": y, "value": value, "period": period})
-    return Places(table, map_labels(design), _is_projected(design))
+    return Places(table, map_labels(design), is_projected(design))
 
 
 def _on_map(design: Design, plane: pd.DataFrame) -> tuple[Array, Array]:
     """Degrees if the positions were projected, with no jump in longitude within the fishery."""
     assert design.space is not None
     x, y = plane["x"].to_numpy(), plane["y"].to_numpy()
-    if not _is_projected(design):
+    if not is_projected(design):
         return x, y
     longitude, latitude = design.space.degrees(x, y)
     (middle,), _ = design.space.degrees(np.zeros(1), np.zeros(1))

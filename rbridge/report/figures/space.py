@@ -13,13 +13,13 @@ from rbridge.drawing.indices import year_axes
 from rbridge.drawing.maps import Floats
 from rbridge.index.diagnostics.space import Places
 
-_DENSITY_RANGE = 300  # lower densities than the highest over this all get the palest colour
+_DENSITY_RANGE = 250  # lower densities than the highest over this all get the palest colour
 _RESIDUAL_RANGE = 4
 
 
 def effort_map(places: Places, label: str) -> Figure:
     """The effort in each square, by period."""
-    frame, count = _frame(places), _bins(places, records_in_each=1.5, most=40)
+    frame, count = _frame(places), _bins(places, records_in_each=4, most=40)
     sums = {name: maps.binned(frame, *points, count) for name, points in _by_period(places)}
     images = {name: np.where(image > 0, image, np.nan) for name, image in sums.items()}
     return maps.panels(frame, images, label, "viridis_r", _log_scale(images))
