@@ -9,6 +9,7 @@ from rbridge.core.errors import InputError
 from rbridge.core.stored import stored
 
 FAMILIES = ("poisson", "nb", "zinb")
+MOST_DRAWS, MOST_CHAINS = 1_000_000, 256
 
 
 @stored("counts/model")
@@ -111,8 +112,14 @@ class Bayes:
 
     def __post_init__(self) -> None:
         check_whole("--seed", self.seed, 0, 2**64 - 1)
-        for name, least in (("draws", 50), ("warmup", 50), ("chains", 2)):
-            check_whole(f"--{name}", getattr(self, name), least)
+        check_whole("--draws", self.draws, 50, MOST_DRAWS)
+        check_whole("--warmup", self.warmup, 50, MOST_DRAWS)
+        check_whole("--chains", self.chains, 2, MOST_CHAINS)
+        if self.chains * self.draws > MOST_DRAWS:
+            raise InputError(
+                f"{self.chains} chains of {self.draws:,} draws pass the limit of {MOST_DRAWS:,} in "
+                "all. Lower --draws or --chains."
+            )
         check_choice("--select", self.select, (None, "forward", "backward"))
         check_choice("--criterion", self.criterion, ("dic", "loo"))
         if len(self.prior_dispersion) != 2:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rbridge.core.errors import InputError
-from rbridge.core.names import counted, first_rows, quoted
+from rbridge.core.names import counted, quoted
 from rbridge.index.identify import check_model
 from rbridge.index.layout import with_layout
 from rbridge.index.mixture import with_tactics
@@ -144,7 +144,7 @@ def _add_weights(found: Variables, name: str | None) -> list[str]:
     if (weights < 0).any():
         raise InputError(
             f"The weights in {quoted(weights.name)} are negative in "
-            f"{first_rows(found.log.rows[weights < 0])}. Correct them."
+            f"{found.log.where(found.log.rows[weights < 0])}. Correct them."
         )
     found.data[WEIGHT], found.labels[WEIGHT] = weights, str(weights.name)
     return [WEIGHT]
@@ -164,7 +164,7 @@ def _usable_records(
         if (missing := usable.drop(bad, reason)).any():
             usable.warnings.append(
                 f"Left out {counted(int(missing.sum()), 'record')} with {reason} "
-                f"({first_rows(log.rows[missing])})."
+                f"({log.where(log.rows[missing])})."
             )
     if METHODS[options.targeting].needs_catch:
         empty = usable.drop(~(log.catch > 0).any(axis=1), "no catch of any species")

@@ -14,6 +14,7 @@ from rbridge.index.fished import lattice_spacing
 from rbridge.index.space import Space, check_position, is_named_like
 from rbridge.index.steps import Steps
 from rbridge.index.variables import Variables
+from rbridge.logbook.checks.codes import number_warnings
 from rbridge.logbook.covariates import grid_cell
 from rbridge.logbook.expressions import match_levels
 from rbridge.logbook.projection import cell_area, middle_longitude, near_longitude
@@ -110,7 +111,10 @@ class Grid:
         return values
 
     def _numbers(self, name: str) -> Floats:
-        return np.asarray(self._complete(self.table.find(name), self.table.numbers(name)))
+        name, values = self.table.find(name), self.table.numbers(name)
+        self._complete(name, values)
+        self.warnings += number_warnings(self.table, name, values)
+        return values
 
     def _labels(self, name: str) -> pd.Categorical:
         return pd.Categorical(self._complete(self.table.find(name), self.table.labels(name)))

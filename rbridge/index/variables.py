@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rbridge.core.errors import InputError
-from rbridge.core.names import first_rows, matches, quoted
+from rbridge.core.names import matches, quoted
 from rbridge.index.identify import check_levels
 from rbridge.index.steps import Steps
 from rbridge.index.terms import STEP, TIME, safe_name
@@ -79,8 +79,8 @@ class Variables:
         if isinstance(values, np.ndarray) and np.isinf(values).any():
             raise InputError(
                 f"{deparse(node)} is infinite or undefined in "
-                f"{first_rows(self.log.rows[np.isinf(values)])}. Change the term, or leave those "
-                "records out with --keep."
+                f"{self.log.where(self.log.rows[np.isinf(values)])}. Change the term, or leave "
+                "those records out with --keep."
             )
         column = self._add(deparse(node), values)
         self.recipes[column] = Recipe(tuple(dict.fromkeys(sources.values())), apply)

@@ -59,3 +59,36 @@ def read_seychelles():
         return rbridge.read_logbook(frame, trip="unique.id", species_column="Species", catch="cpue")
 
     return read
+
+
+@pytest.fixture(scope="session")
+def fishery():
+    """500 simulated tows and their grid, both also with x and y on a plane and with three zones."""
+    sim = rbridge.simulate("spatial", seed=1, years=5, trips=100)
+    edges = sim.trips["latitude"].quantile([0.35, 0.65])
+
+    def placed(frame):
+        zone = np.array(["south", "middle", "north"])[np.searchsorted(edges, frame["latitude"])]
+        x, y = 83 * (frame["longitude"] + 37), 111 * (frame["latitude"] - 42)
+        return frame.assign(x=x, y=y, zone=zone)
+
+    return placed(sim.trips), placed(sim.grid)
+
+
+@pytest.fixture(scope="session")
+def index_of(fishery):
+    """Standardise those tows, or others, without targeting and without the noise."""
+
+    def run(target="redfish", tows=None, engine="native", reading=None, **options):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rbridge.RBridgeWarning)
+            log = rbridge.read_logbook(
+                fishery[0] if tows is None else tows,
+                species=["cod", "haddock", "redfish", "shark"],
+                effort="hours",
+                **reading or {},
+            )
+            options = {"targeting": "none", "jobs": 1} | options
+            return rbridge.standardize(log, target, engine=engine, **options)
+
+    return run

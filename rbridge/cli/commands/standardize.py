@@ -32,7 +32,7 @@ Text = str | None
 @logbook_options
 def command(
     context: typer.Context,
-    file: Annotated[Path, typer.Argument(help="The logbook.")],
+    file: Annotated[list[Path], typer.Argument(help="The logbook, in one file or several.")],
     out: Annotated[Path, _output("Folder for the index and the report.", "DIR")],
     config: Annotated[
         Path | None,
@@ -131,7 +131,11 @@ def command(
     model = {name: given[name] for name in MODEL}
     model["bayes"] = sampler(bayes, seed, **{name: given[name] for name in SAMPLING})
     with hold_folder(out):
-        log = read_logbook(file, **reading)
+        # The values are checked after the filters, and blanks count only if the model needs them.
+        with warnings.catch_warnings(action="ignore", category=RBridgeWarning):
+            log = read_logbook(file, **reading, check=False)
+        for message in (log.with_blanks() if targeting == "none" else log).warnings:
+            warnings.warn(message, RBridgeWarning, stacklevel=1)
         exports.check_years(log)
         result = standardize(log, **model, progress=True)
         command_line = shlex.join(["rbridge", *context.obj])

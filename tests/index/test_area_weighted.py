@@ -1,0 +1,196 @@
+"""Indices over grids and strata, beside calculations written by hand in plain R."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rbridge.index.rscript import r_string, script_files
+
+pytestmark = pytest.mark.r
+
+DEGREES = {"latitude": "latitude", "longitude": "longitude", "cell_size": 2}
+SURFACE = {"space": ("x", "y"), "space_k": 12, "terms": "s(depth, k=4)", "area": "km2"}
+CASES = {
+    "tweedie": SURFACE
+    | {"grid": True, "space_time": "smooth", "space_k": (12, 6, 3), "region": "region"},
+    "delta-gamma": SURFACE
+    | {"grid": True, "family": "delta-gamma", "space_time": "yearly", "space_k": (12, 5)}
+    | {"presence_terms": "depth", "scale": "none"},
+    "negative binomial": SURFACE
+    | {"grid": True, "target": "shark", "family": "nb", "linear": "month", "at": {"month": 3}}
+    | {"scale": "none", "method": "ML"},
+    "survey": {
+        "terms": "s(x, y, bs='ts', k=12) + s(depth, bs='ts', k=4) + s(vessel, bs='re')",
+        "family": "delta-gamma",
+        "gamma": 1.4,
+        "grid": True,
+        "area": 250,
+        "scale": "none",
+    },
+    "year-quarter": {
+        "terms": "cell + vessel + ns(depth, df=3)",
+        "family": "delta-lognormal",
+        "step": "quarter",
+        "weights": "cell",
+        "core_fleet": "vessel",
+        "core_years": 3,
+        "core_trips": 6,
+        "reading": DEGREES | {"cell_size": 10},
+    },
+    "year by area": {
+        "target": "cod",
+        "terms": "factor(year) * region + s(month, bs='cc', k=5)",
+        "knots": {"month": [0.5, 12.5]},
+        "average_over": "region",
+        "area": {"east": 30, "west": 10},
+    },
+    "added constant": {
+        "terms": "te(longitude, latitude, k=3) + log(depth)",
+        "family": "lognormal",
+        "add_constant": "10%",
+        "weights": "hours",
+        "grid": True,
+        "area": "km2",
+        "scale": "none",
+    },
+    "trend in a tensor": {
+        "target": "cod",
+        "terms": "te(depth, year, k=3)",
+        "family": "gamma",
+        "grid": True,
+        "area": "km2",
+    },
+}
+
+# The gradient is taken by differences, so that no formula is shared with the package.
+BY_HAND = """
+library(mgcv)
+d$fyear <- factor(d$year); d$cpue <- d$redfish / d$hours; d$caught <- as.numeric(d$cpue > 0)
+positive <- d[d$cpue > 0, ]
+yearly <- function(cells) {
+  rows <- merge(cells, data.frame(year = sort(unique(d$year))))
+  transform(rows, fyear = factor(year), step = year)
+}
+index <- function(fits, rows, rate, scaled, exclude = NULL) {
+  x <- lapply(fits, predict, rows, type = "lpmatrix", exclude = exclude)
+  logs <- function(b) {
+    eta <- Map(function(x, b) drop(x %*% b), x, b)
+    total <- log(tapply(rows$km2 * do.call(rate, eta), rows$step, sum))
+    as.vector(total - scaled * mean(total))
+  }
+  b <- lapply(fits, coef); variance <- 0
+  for (i in seq_along(fits)) {
+    g <- sapply(seq_along(b[[i]]), function(j) {
+      up <- down <- b; up[[i]][j] <- b[[i]][j] + 1e-6; down[[i]][j] <- b[[i]][j] - 1e-6
+      (logs(up) - logs(down)) / 2e-6
+    })
+    variance <- variance + rowSums((g %*% vcov(fits[[i]])) * g)
+  }
+  list(index = exp(logs(b)), se_log = sqrt(variance))
+}
+delta <- function(p, m) plogis(p) * exp(m)
+commonest <- function(x) names(which.max(table(x)))
+rows <- yearly(grid); out <- list()
+
+fit <- gam(cpue ~ fyear + s(depth, k = 4) + s(x, y, k = 12) +
+             ti(x, y, year, d = c(2, 1), k = c(6, 3)), tw(), d, method = "REML")
+out$tweedie <- index(list(fit), rows, exp, TRUE)
+out$north <- index(list(fit), rows[rows$region == "north", ], exp, TRUE)
+
+p <- gam(caught ~ fyear + depth + s(x, y, k = 12) + s(x, y, by = fyear, k = 5, bs = "ts", id = 1),
+         binomial, d, method = "REML")
+m <- gam(cpue ~ fyear + s(depth, k = 4) + s(x, y, k = 12) +
+           s(x, y, by = fyear, k = 5, bs = "ts", id = 1), Gamma("log"), positive, method = "REML")
+out$`delta-gamma` <- index(list(p, m), rows, delta, FALSE)
+
+fit <- gam(shark ~ fyear + month + s(depth, k = 4) + s(x, y, k = 12) + offset(log(hours)), nb(), d,
+           method = "ML")
+out$`negative binomial` <- index(list(fit), transform(rows, month = 3, hours = 1), exp, FALSE)
+
+terms <- ~ fyear + s(x, y, bs = "ts", k = 12) + s(depth, bs = "ts", k = 4) + s(vessel, bs = "re")
+p <- gam(update(terms, caught ~ .), binomial, d, method = "REML", gamma = 1.4)
+m <- gam(update(terms, cpue ~ .), Gamma("log"), positive, method = "REML", gamma = 1.4)
+out$survey <- index(list(p, m), transform(rows, km2 = 250, vessel = positive$vessel[1]), delta,
+                    FALSE, "s(vessel)")
+
+core <- d[d$vessel %in% names(which(rowSums(table(d$vessel, d$year) >= 6) >= 3)), ]
+core <- droplevels(transform(core, step = factor(10 * year + (month + 2) %/% 3),
+                             cell = factor(paste(latitude %/% 10, longitude %/% 10))))
+balanced <- function(z) {
+  w <- 1 / ave(z$cpue, z$step, z$cell, FUN = length)
+  transform(z, w = w / mean(w))
+}
+p <- gam(caught ~ step + cell + vessel + splines::ns(depth, df = 3), binomial, balanced(core),
+         weights = w, method = "REML")
+m <- gam(log(cpue) ~ step + cell + vessel + splines::ns(depth, df = 3), gaussian,
+         balanced(core[core$cpue > 0, ]), weights = w, method = "REML")
+record <- data.frame(step = levels(core$step), cell = commonest(core$cell), km2 = 1,
+                     vessel = commonest(core$vessel), depth = mean(core$depth))
+out$`year-quarter` <- index(list(p, m), record, delta, TRUE)
+
+fit <- gam(I(cod / hours) ~ fyear * region + s(month, bs = "cc", k = 5), tw(), d, method = "REML",
+           knots = list(month = c(0.5, 12.5)))
+strata <- data.frame(region = c("east", "west"), km2 = c(30, 10), month = mean(d$month))
+out$`year by area` <- index(list(fit), yearly(strata), exp, TRUE)
+
+k <- mean(d$cpue) / 10
+fit <- gam(log(cpue + k) ~ fyear + te(longitude, latitude, k = 3) + log(depth), data = d,
+           weights = hours, method = "REML")
+out$`added constant` <- index(list(fit), rows, function(e) exp(e + fit$sig2 / 2) - k, FALSE)
+
+# The whole time factor is here, and mgcv drops the coefficient that is too many.
+fit <- gam(I(cod / hours) ~ fyear + te(depth, year, k = 3), Gamma("log"), d[d$cod > 0, ],
+           method = "REML")
+out$`trend in a tensor` <- index(list(fit), rows, exp, TRUE)
+"""
+
+
+@pytest.fixture(scope="module")
+def tows(fishery):
+    tows = fishery[0].drop(columns="date")
+    return tows.assign(region=np.where(tows["x"] > tows["x"].median(), "east", "west"))
+
+
+@pytest.fixture(scope="module")
+def results(fishery, tows, index_of):
+    def run(engine, options):
+        grid = fishery[1] if options.get("grid") else None
+        return index_of(tows=tows, engine=engine, **options | {"grid": grid})
+
+    return {(name, e): run(e, options) for name, options in CASES.items() for e in ("r", "native")}
+
+
+@pytest.fixture(scope="module")
+def in_r(fishery, tows, results, rscript, tmp_path_factory):
+    """Each index by hand, and from its refit.R."""
+    code = BY_HAND
+    for name in CASES:
+        result, folder = results[name, "r"], tmp_path_factory.mktemp("script")
+        for file, content in script_files(result, dict.fromkeys(result.species, "fish")).items():
+            (folder / file).write_bytes(content)
+        code += f"source({r_string(str(folder / 'refit.R'))}, local = (session <- new.env()))\n"
+        code += f"out$`script of {name}` <- as.list(session$index[-1])\n"
+    return rscript(code + "out", d=tows, grid=fishery[1])
+
+
+@pytest.mark.parametrize("engine", ["r", "native"])
+@pytest.mark.parametrize("case", CASES)
+def test_the_index_and_its_errors_are_those_of_plain_r(results, in_r, case, engine):
+    index = results[case, engine].index
+    for column in ("index", "se_log"):
+        np.testing.assert_allclose(index[column], in_r[case][column], rtol=1e-3)
+
+
+@pytest.mark.parametrize("engine", ["r", "native"])
+def test_a_region_has_the_index_of_its_own_cells(results, in_r, engine):
+    regions = results["tweedie", engine].regions
+    for column in ("index", "se_log"):
+        north = regions.loc[regions["region"] == "north", column]
+        np.testing.assert_allclose(north, in_r["north"][column], rtol=1e-3)
+    np.testing.assert_allclose(regions.groupby("year")["share"].sum(), 1)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_script_gives_the_same_index(results, in_r, case):
+    theirs = pd.DataFrame(in_r[f"script of {case}"])
+    np.testing.assert_allclose(results[case, "r"].index[theirs.columns], theirs, rtol=1e-6)
