@@ -88,7 +88,7 @@ def build_design(log: Logbook, options: Options, grid: Any = None) -> Design:
         notes=(f"Positions are projected with {space.projection}.",) if space and projected else (),
     )
     if design.space or grid is not None:
-        check_model(design.data, design.terms, steps)  # its faults would confuse those of a grid
+        _check_parts(design)  # its faults would confuse those of a grid
     return retargeted(with_layout(design, found, grid))
 
 
@@ -97,7 +97,7 @@ def retargeted(design: Design) -> Design:
     options = design.options
     found = METHODS[options.targeting].covariates(design.catch, design.data["year"], options)
     design = _with_targeting(design, found)
-    check_model(design.data, design.terms, design.steps)
+    _check_parts(design)
     if not METHODS[options.targeting].is_joint:
         return design
     weights = record_weights(design.data)
@@ -105,6 +105,11 @@ def retargeted(design: Design) -> Design:
     formula = write_formula("cpue", [time_factor(design.terms, design.data), *design.terms[1:]])
     mixed = with_tactics(weighted, formula, design.knots, next(iter(weights), None))
     return replace(mixed, data=design.data)
+
+
+def _check_parts(design: Design) -> None:
+    for part in ("presence", "positive") if any(t.only for t in design.terms) else ("",):
+        check_model(design.data, [t for t in design.terms if t.only in ("", part)], design.steps)
 
 
 def with_pcs(design: Design, count: int) -> Design:

@@ -165,7 +165,7 @@ class _PartWriter:
         design = self.design
         data = take(design.data, keep)
         options, terms = design.options, self._terms(name, data)
-        if not keep.all() or any(term.only for term in design.terms):
+        if not keep.all():
             self._check(name, data, terms)
         self._check_domain(name, data)
         family, response, link = _likelihood(name, options)

@@ -3,6 +3,9 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+
+import pandas as pd
 
 from rbridge.core.errors import FitError, RBridgeError
 from rbridge.counts.model import CountModel
@@ -45,7 +48,8 @@ def fit_species(
     for plan in plans:
         try:
             first, *other = (_regression_result(design, plan, each) for each in fits)
-            outcomes[plan.species] = compare_species(first, *other) if other else first
+            index_of = partial(_index_of, design, plan)
+            outcomes[plan.species] = compare_species(first, other[0], index_of) if other else first
         except RBridgeError as error:
             outcomes[plan.species] = error
     for name, one in outcomes.items():
@@ -119,6 +123,10 @@ def _regression_result(
         density=estimates.density,
         extrapolation=estimates.extrapolation,
     )
+
+
+def _index_of(design: Design, plan: Plan, fits: Sequence[Fit]) -> pd.DataFrame:
+    return _regression_result(design, plan, dict(zip(plan.parts, fits, strict=True))).index
 
 
 def _count_result(design: Design, plan: Plan, engine: str, checks: bool) -> SpeciesResult:

@@ -34,8 +34,8 @@ CASES = {
         "weights": "cell",
         "core_fleet": "vessel",
         "core_years": 3,
-        "core_trips": 6,
-        "reading": DEGREES | {"cell_size": 10},
+        "core_trips": 3,
+        "reading": DEGREES,
     },
     "year by area": {
         "target": "cod",
@@ -113,9 +113,9 @@ m <- gam(update(terms, cpue ~ .), Gamma("log"), positive, method = "REML", gamma
 out$survey <- index(list(p, m), transform(rows, km2 = 250, vessel = positive$vessel[1]), delta,
                     FALSE, "s(vessel)")
 
-core <- d[d$vessel %in% names(which(rowSums(table(d$vessel, d$year) >= 6) >= 3)), ]
+core <- d[d$vessel %in% names(which(rowSums(table(d$vessel, d$year) >= 3) >= 3)), ]
 core <- droplevels(transform(core, step = factor(10 * year + (month + 2) %/% 3),
-                             cell = factor(paste(latitude %/% 10, longitude %/% 10))))
+                             cell = factor(paste(latitude %/% 2, longitude %/% 2))))
 balanced <- function(z) {
   w <- 1 / ave(z$cpue, z$step, z$cell, FUN = length)
   transform(z, w = w / mean(w))
