@@ -17,7 +17,7 @@ from rbridge.index.options import Options
 from rbridge.index.plan import record_weights
 from rbridge.index.result import Design
 from rbridge.index.space import find_space, space_terms
-from rbridge.index.steps import PER_YEAR, Steps
+from rbridge.index.steps import PER_YEAR, Steps, record_keys
 from rbridge.index.terms import (
     LOG_EFFORT,
     STEP,
@@ -95,7 +95,11 @@ def build_design(log: Logbook, options: Options, grid: Any = None) -> Design:
 def retargeted(design: Design) -> Design:
     """The design with its targeting terms worked out from its catches."""
     options = design.options
-    found = METHODS[options.targeting].covariates(design.catch, design.data["year"], options)
+    years = design.data["year"]
+    if design.steps.per_year > 1:
+        whole = pd.Categorical(design.steps.year(record_keys(design.data))).rename_categories(str)
+        years = pd.Series(whole, design.data.index)
+    found = METHODS[options.targeting].covariates(design.catch, years, options)
     design = _with_targeting(design, found)
     _check_parts(design)
     if not METHODS[options.targeting].is_joint:

@@ -10,8 +10,8 @@ from rbridge.logbook.projection import cell_area, middle_longitude, near_longitu
 from rbridge.logbook.reading.cells import Floats, Integers
 
 _MOST_CELLS = 2500
-# The share of a cell's four neighbours that are cells too. Too fine a mesh is full of holes.
-_WHOLE, _WHOLE_LATTICE = 0.85, 0.5
+# Too fine a mesh has few neighbouring cells, or empty cells between fished ones.
+_WHOLE, _WHOLE_LATTICE, _HOLES = 0.8, 0.5, 0.03
 _UNEXPLAINED = 0.25
 
 
@@ -76,8 +76,11 @@ def _finest_whole(points: Floats) -> float:
     powers = np.floor(np.log10(extent)) - np.arange(4)
     sizes = np.sort(np.outer(10**powers, [1, 1.5, 2, 2.5, 3, 4, 5, 7.5]).ravel())
     sizes = sizes[sizes <= extent / 3]
-    whole, count = np.array([_wholeness(_places(points, size)) for size in sizes]).T
-    return float(sizes[np.where(count > _MOST_CELLS, -1, np.minimum(whole, _WHOLE)).argmax()])
+    whole, holes, count = np.array([_wholeness(_places(points, size)) for size in sizes]).T
+    sound = (whole >= _WHOLE) & (holes <= _HOLES)
+    return float(
+        sizes[np.where(count > _MOST_CELLS, -np.inf, np.where(sound, 1, whole - holes)).argmax()]
+    )
 
 
 def _places(points: Floats, size: float | Floats) -> Integers:
@@ -89,8 +92,11 @@ def _numbered(places: Integers) -> Integers:
     return np.asarray(shifted[:, 0] * 2**31 + shifted[:, 1])
 
 
-def _wholeness(places: Integers) -> tuple[float, int]:
-    """The share of the cells' neighbours that are cells too, and the number of cells."""
-    cells = pd.unique(_numbered(places))
-    links = np.isin(cells + 1, cells).sum() + np.isin(cells + 2**31, cells).sum()
-    return float(links / 2 / len(cells)), len(cells)
+def _wholeness(places: Integers) -> tuple[float, float, int]:
+    """The share of the cells' neighbours that are cells too, the share of holes, and the count."""
+    cells, links, holes = pd.unique(_numbered(places)), 0, []
+    for step in (1, 2**31):
+        beside = np.isin(cells + step, cells)
+        links += int(beside.sum())
+        holes.append(cells[~beside & np.isin(cells + 2 * step, cells)] + step)
+    return links / 2 / len(cells), len(np.union1d(*holes)) / len(cells), len(cells)

@@ -172,7 +172,8 @@ class _PartWriter:
         offset = self.is_count and "effort" in data and LOG_EFFORT not in terms
         columns = ["year", *columns_of([*terms, *design.zero_terms]), *self._levels_covered(name)]
         columns += ["effort"] if self.is_count and "effort" in data else []
-        weights = record_weights(data)
+        # Records that the presence part sets aside still count towards their cell.
+        weights = record_weights(design.data[self.chosen.keep] if name == "presence" else data)
         data = data[list(dict.fromkeys(columns))].assign(**weights)
         constant = options.constant(catch_rate(design, self.species)[keep].mean())
         data.insert(0, response, self._response(response, keep, constant))

@@ -216,7 +216,8 @@ class Standardization:
         tables = {name: estimates(self.species[name]) for name in shown}
         if self.design.steps.per_year > 1:
             tables = {n: t.set_axis(self.design.steps.time(t.index)) for n, t in tables.items()}
-        return indices.index({name: (table, None) for name, table in tables.items()})
+        pairs = {name: (table, None) for name, table in tables.items()}
+        return indices.index(pairs, indices.index_label(self.options.scale))
 
     def _repr_html_(self) -> str:
         from rbridge.drawing.page import picture, render

@@ -28,7 +28,7 @@ CASES = {
         "scale": "none",
     },
     "year-quarter": {
-        "terms": "cell + vessel + ns(depth, df=3)",
+        "terms": "cell + vessel + ns(depth, knots=c(90, 140))",
         "family": "delta-lognormal",
         "step": "quarter",
         "weights": "cell",
@@ -64,7 +64,7 @@ CASES = {
 
 # The gradient is taken by differences, so that no formula is shared with the package.
 BY_HAND = """
-library(mgcv)
+library(mgcv); library(splines)
 d$fyear <- factor(d$year); d$cpue <- d$redfish / d$hours; d$caught <- as.numeric(d$cpue > 0)
 positive <- d[d$cpue > 0, ]
 yearly <- function(cells) {
@@ -108,10 +108,13 @@ fit <- gam(shark ~ fyear + month + s(depth, k = 4) + s(x, y, k = 12) + offset(lo
 out$`negative binomial` <- index(list(fit), transform(rows, month = 3, hours = 1), exp, FALSE)
 
 terms <- ~ fyear + s(x, y, bs = "ts", k = 12) + s(depth, bs = "ts", k = 4) + s(vessel, bs = "re")
-p <- gam(update(terms, caught ~ .), binomial, d, method = "REML", gamma = 1.4)
-m <- gam(update(terms, cpue ~ .), Gamma("log"), positive, method = "REML", gamma = 1.4)
-out$survey <- index(list(p, m), transform(rows, km2 = 250, vessel = positive$vessel[1]), delta,
-                    FALSE, "s(vessel)")
+survey <- function(sp = NULL) {
+  p <- gam(update(terms, caught ~ .), binomial, d, method = "REML", gamma = 1.4, sp = sp)
+  m <- gam(update(terms, cpue ~ .), Gamma("log"), positive, method = "REML", gamma = 1.4)
+  cells <- transform(rows, km2 = 250, vessel = positive$vessel[1])
+  c(index(list(p, m), cells, delta, FALSE, "s(vessel)"), score = unname(p$gcv.ubre))
+}
+out$survey <- survey()
 
 core <- d[d$vessel %in% names(which(rowSums(table(d$vessel, d$year) >= 3) >= 3)), ]
 core <- droplevels(transform(core, step = factor(10 * year + (month + 2) %/% 3),
@@ -120,9 +123,9 @@ balanced <- function(z) {
   w <- 1 / ave(z$cpue, z$step, z$cell, FUN = length)
   transform(z, w = w / mean(w))
 }
-p <- gam(caught ~ step + cell + vessel + splines::ns(depth, df = 3), binomial, balanced(core),
+p <- gam(caught ~ step + cell + vessel + ns(depth, knots = c(90, 140)), binomial, balanced(core),
          weights = w, method = "REML")
-m <- gam(log(cpue) ~ step + cell + vessel + splines::ns(depth, df = 3), gaussian,
+m <- gam(log(cpue) ~ step + cell + vessel + ns(depth, knots = c(90, 140)), gaussian,
          balanced(core[core$cpue > 0, ]), weights = w, method = "REML")
 record <- data.frame(step = levels(core$step), cell = commonest(core$cell), km2 = 1,
                      vessel = commonest(core$vessel), depth = mean(core$depth))
@@ -139,10 +142,16 @@ fit <- gam(log(cpue + k) ~ fyear + te(longitude, latitude, k = 3) + log(depth), 
 out$`added constant` <- index(list(fit), rows, function(e) exp(e + fit$sig2 / 2) - k, FALSE)
 
 # The whole time factor is here, and mgcv drops the coefficient that is too many.
-fit <- gam(I(cod / hours) ~ fyear + te(depth, year, k = 3), Gamma("log"), d[d$cod > 0, ],
-           method = "REML")
-out$`trend in a tensor` <- index(list(fit), rows, exp, TRUE)
+tensor <- function(sp = NULL) {
+  fit <- gam(I(cod / hours) ~ fyear + te(depth, year, k = 3), Gamma("log"), d[d$cod > 0, ],
+             method = "REML", sp = sp)
+  c(index(list(fit), rows, exp, TRUE), score = unname(fit$gcv.ubre))
+}
+out$`trend in a tensor` <- tensor()
 """
+# Here mgcv's search stops at a local minimum, or short of one. It is then given the native
+# engine's smoothing parameters, and must rate them no worse than its own.
+STOPS_EARLY = {"survey": "survey", "trend in a tensor": "tensor"}
 
 
 @pytest.fixture(scope="module")
@@ -164,6 +173,11 @@ def results(fishery, tows, index_of):
 def in_r(fishery, tows, results, rscript, tmp_path_factory):
     """Each index by hand, and from its refit.R."""
     code = BY_HAND
+    for name, function in STOPS_EARLY.items():
+        (one,) = results[name, "native"].species.values()
+        code += (
+            f"out$`native {name}` <- {function}(c({', '.join(map(str, one.parts[0].fit.sp))}))\n"
+        )
     for name in CASES:
         result, folder = results[name, "r"], tmp_path_factory.mktemp("script")
         for file, content in script_files(result, dict.fromkeys(result.species, "fish")).items():
@@ -173,12 +187,21 @@ def in_r(fishery, tows, results, rscript, tmp_path_factory):
     return rscript(code + "out", d=tows, grid=fishery[1])
 
 
-@pytest.mark.parametrize("engine", ["r", "native"])
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    ("case", "engine"),
+    [(case, "r") for case in CASES] + [(c, "native") for c in CASES if c not in STOPS_EARLY],
+)
 def test_the_index_and_its_errors_are_those_of_plain_r(results, in_r, case, engine):
-    index = results[case, engine].index
-    for column in ("index", "se_log"):
-        np.testing.assert_allclose(index[column], in_r[case][column], rtol=1e-3)
+    index, theirs = results[case, engine].index, in_r[case]
+    np.testing.assert_allclose(index["index"], theirs["index"], rtol=1e-3)
+    np.testing.assert_allclose(index["se_log"], theirs["se_log"], rtol=1e-3)
+
+
+@pytest.mark.parametrize("case", STOPS_EARLY)
+def test_where_mgcv_stops_early_it_confirms_the_native_index(results, in_r, case):
+    theirs = in_r[f"native {case}"]
+    assert theirs["score"] <= in_r[case]["score"]
+    np.testing.assert_allclose(results[case, "native"].index["index"], theirs["index"], rtol=1e-3)
 
 
 @pytest.mark.parametrize("engine", ["r", "native"])

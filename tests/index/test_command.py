@@ -67,7 +67,7 @@ def test_a_runs_own_settings_repeat_it(first_run, monkeypatch):
         ("family = nb", "is not a settings file in TOML"),
         ("[model]\nk = 3", "unknown key 'model'"),
         ("terms = \"system('echo')\"", "'system' is not allowed"),
-        ('k = "six"', "six"),
+        ('k = "six"', "'--k'"),
     ],
 )
 def test_bad_settings_are_refused(tmp_path, capsys, text, message):
@@ -83,7 +83,9 @@ def test_bad_settings_are_refused(tmp_path, capsys, text, message):
 )
 def test_steps_reach_the_exports(index_of, fishery, step, start, per_year):
     tows = fishery[0]
-    result = index_of("cod", step=step, family="gaussian", scale="none", reading={"season_start": start})
+    result = index_of(
+        "cod", step=step, family="gaussian", scale="none", reading={"season_start": start}
+    )
     months = tows["year"] * 12 + tows["month"] - start
     steps = [months // 12, months % 12 // (12 // per_year) + 1]
     means = (tows["cod"] / tows["hours"]).groupby(steps).mean()
@@ -106,7 +108,9 @@ def test_a_quarter_without_catch_is_named_as_one(index_of, fishery):
     tows.loc[(tows["year"] == 2002) & (tows["month"] > 9), "cod"] = 0
     result = index_of("cod", tows, step="quarter")
     assert any("No catch in 2002Q4" in text for text in result.warnings)
-    assert "\n2002 11.5 " not in export_files(result.species["cod"], "cod", ALL_EXPORTS)["ss3-cod.txt"]
+    assert (
+        "\n2002 11.5 " not in export_files(result.species["cod"], "cod", ALL_EXPORTS)["ss3-cod.txt"]
+    )
 
 
 def test_a_season_may_differ_by_zone(index_of, fishery):
@@ -133,7 +137,7 @@ def test_overdispersed_counts_are_warned_of_and_poisson_counts_are_not(index_of,
 
 
 def test_a_delta_index_that_hangs_on_its_reference_says_so_and_averaging_settles_it():
-    names, reading = ("delta_ref_in.csv", "delta_ref_off.csv"), {"catch": "kg", "effort": "effort"}
+    names, reading = ("delta_ref_in.csv", "delta_ref_off.csv"), {"catch": "kg"}
     for name in names:
         with pytest.warns(rbridge.RBridgeWarning, match="predicted for '.*--average-over area"):
             case(name, reading, **DELTA)
@@ -159,7 +163,7 @@ def test_without_targeting_only_the_targets_blanks_count():
 
 
 def test_a_vast_number_of_draws_is_refused():
-    with pytest.raises(rbridge.InputError, match="--draws must be .* to 1000000"):
+    with pytest.raises(rbridge.InputError, match=r"--draws must be .* to 1000000"):
         rbridge.Bayes(draws=10**9)
     with pytest.raises(rbridge.InputError, match="limit of 1,000,000 in all"):
         rbridge.Bayes(draws=10**6)
@@ -180,9 +184,9 @@ def test_a_slow_fit_in_r_is_announced_before_it_starts(fishery, monkeypatch):
     tows = pd.concat([fishery[0]] * 40).assign(x=np.random.default_rng(1).normal(size=20_000))
     log = rbridge.read_logbook(tows, catch="cod", effort="hours", check=False)
     monkeypatch.setattr("rbridge.index.standardize._fit_targets", None)  # calling it is an error
-    with pytest.warns(rbridge.RBridgeWarning, match="min or so .* --engine native"):
-        with pytest.raises(TypeError):
-            rbridge.standardize(log, space="x,y", space_time="yearly")
+    hinted = pytest.warns(rbridge.RBridgeWarning, match=r"min or so .* --engine native")
+    with hinted, pytest.raises(TypeError):
+        rbridge.standardize(log, space="x,y", space_time="yearly")
 
 
 def test_a_long_fit_shows_that_it_is_at_work(capsys):

@@ -86,7 +86,10 @@ def test_the_date_line_changes_nothing(index_of, fishery, grid):
 
     assert np.ptp(moved(grid)["longitude"]) > 350
     options = GLOBE | {"reading": DEGREES, "scale": "none"}
-    same(index_of(tows=moved(fishery[0]), grid=moved(grid), **options), index_of(grid=grid, **options))
+    same(
+        index_of(tows=moved(fishery[0]), grid=moved(grid), **options),
+        index_of(grid=grid, **options),
+    )
     same(index_of(tows=moved(fishery[0]), **options), index_of(**options))
 
 
@@ -127,7 +130,10 @@ def test_a_grid_may_change_with_the_year(index_of, grid):
     cells = by_year(grid)
     cells.loc[cells["year"] == 2003, "km2"] *= 2
     options = PLANE | {"area": "km2", "scale": "none"}
-    ratio = index_of(grid=cells, **options).index["index"] / index_of(grid=grid, **options).index["index"]
+    ratio = (
+        index_of(grid=cells, **options).index["index"]
+        / index_of(grid=grid, **options).index["index"]
+    )
     np.testing.assert_allclose(ratio, [1, 1, 2, 1, 1])
 
 
@@ -143,9 +149,10 @@ def test_a_level_without_catch_has_no_fish_and_one_without_zeros_always_has(inde
     np.testing.assert_allclose(regions.loc["south", "index"], positive)
 
 
-def test_a_random_effect_counts_only_where_the_grid_names_a_level_of_the_records(index_of):
+def test_a_random_effect_counts_only_where_the_grid_names_a_level_of_the_records(index_of, fishery):
+    tows = fishery[0].assign(cod=lambda t: t["cod"] * np.where(t["zone"] == "north", 3, 1))
     cells = pd.DataFrame({"zone": ["north", "never fished"], "depth": [150, 150]})
-    options = {"random": "zone", "linear": "depth", "scale": "none"}
+    options = {"tows": tows, "random": "zone", "linear": "depth", "scale": "none"}
     result = index_of("cod", grid=cells, region="zone", **options)
     assert any("'never fished'" in text for text in result.warnings)
     regions = result.regions.set_index("region")["index"]
@@ -163,7 +170,9 @@ def test_without_a_grid_the_fished_cells_are_used_and_named(index_of, grid):
 
 def test_records_on_a_lattice_of_degrees_are_their_own_cells(index_of, fishery):
     tows = fishery[0]
-    tows = tows.assign(latitude=10 * (tows["latitude"] // 1) - 365, longitude=tows["longitude"] // 1)
+    tows = tows.assign(
+        latitude=10 * (tows["latitude"] // 1) - 365, longitude=tows["longitude"] // 1
+    )
     cells = index_of(tows=tows, space="longitude,latitude").design.domain.cells
     assert len(cells) == len(tows[["latitude", "longitude"]].drop_duplicates())
     ratio = np.cos(np.radians(65)) / np.cos(np.radians(35))

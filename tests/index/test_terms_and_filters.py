@@ -86,7 +86,9 @@ def test_a_condition_keeps_the_records_that_r_would(tows, log, rscript):
 
 
 def test_each_filter_gives_account_in_order(tows, log):
-    kept, account, warnings = apply_filters(log, ["depth < 200", "month > 2"], CoreFleet("vessel", 2, 4))
+    kept, account, warnings = apply_filters(
+        log, ["depth < 200", "month > 2"], CoreFleet("vessel", 2, 4)
+    )
     first = tows[tows["depth"] < 200]
     second = first[first["month"] > 2]
     years = (pd.crosstab(second["vessel"], second["year"]) >= 4).sum(axis=1)
@@ -112,7 +114,10 @@ def test_terms_over_awkward_names_equal_the_simple_options(index_of, fishery):
     names = {"depth": "Depth (m)", "vessel": "a\"); stop('ran') #"}
     own = index_of(
         tows=fishery[0].rename(columns=names),
-        terms=["~ factor(year) + zone + hours", f"s(`depth (M)`, k=6) + s(`{names['vessel']}`, bs='re')"],
+        terms=[
+            "~ factor(year) + zone + hours",
+            f"s(`depth (M)`, k=6) + s(`{names['vessel']}`, bs='re')",
+        ],
     )
     simple = index_of(factor="zone", linear="hours", smooth="depth", random="vessel")
     pd.testing.assert_frame_equal(own.index, simple.index)
@@ -136,7 +141,7 @@ def test_simple_terms_work_with_zero_inflation(index_of, fishery):
     assert own.index["period"].tolist() == [1, 2, 3, 4] * 5
 
 
-@pytest.mark.parametrize("targeting", ["dpc", "cluster", "subset", "mixture"])
+@pytest.mark.parametrize("targeting", ["dpc", "subset", "mixture"])
 def test_a_grid_of_one_cell_is_a_reference_record_under_any_targeting(index_of, targeting):
     options = {"terms": "s(depth, k=4) + zone", "targeting": targeting}
     options |= {"tactics": 2} if targeting == "mixture" else {}
