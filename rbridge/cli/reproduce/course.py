@@ -16,12 +16,14 @@ def command(
     ] = None,
 ) -> None:
     """Jutagate's (2020) course: the two-fleet example, the GLM and depletion."""
+    from rbridge.core.folder import locked
     from rbridge.core.storage import csv_text
     from rbridge.studies.claims import tally
     from rbridge.studies.course.page import write_course
     from rbridge.studies.course.study import run_course
 
-    course = run_course(engine, bass)
-    write_course(course, out)
+    with locked(out):
+        course = run_course(engine, bass)
+        write_course(course, out)
     print(csv_text(tally([*course.claims, *course.against_r])), end="")
     print(f"Report: {out / 'report.html'}", file=sys.stderr)

@@ -23,6 +23,7 @@ def command(
 ) -> None:
     """The swordfish analysis of McKechnie and Hoyle (2013), on a synthetic stand-in."""
     from rbridge.core import storage
+    from rbridge.core.folder import locked
     from rbridge.studies.claims import tally
     from rbridge.studies.swordfish import page as report
     from rbridge.studies.swordfish.analysis import analyse
@@ -31,10 +32,11 @@ def command(
     if engine not in ("native", "r"):
         raise InputError(f"--engine must be native or r here, not {engine!r}.")
     bayes = Bayes(seed=seed, draws=draws, warmup=warmup, chains=chains)
-    report.check_folder(out)
-    analysis = analyse(bayes, engine, replicates, _tell)
-    found = claims(analysis)
-    report.write_swordfish(out, analysis, found)
+    with locked(out):
+        report.check_folder(out)
+        analysis = analyse(bayes, engine, replicates, _tell)
+        found = claims(analysis)
+        report.write_swordfish(out, analysis, found)
     print(storage.csv_text(tally(found)), end="")
     for warning in report.warnings(analysis):
         _tell(f"Warning: {warning}")

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from rbridge.core.errors import InputError
+from rbridge.core.arguments import check_whole
 from rbridge.counts import convergence, criteria
 from rbridge.counts.criteria import DIC
 from rbridge.counts.data import count_design
@@ -50,8 +50,7 @@ class Analysis:
 
 def analyse(bayes: Bayes, engine: str, replicates: int, tell: Callable[[str], None]) -> Analysis:
     """Select a model by DIC, fit it with and without zero inflation, and repeat on other data."""
-    if replicates < 2:
-        raise InputError(f"--replicates must be at least 2 to give an SD, not {replicates}.")
+    check_whole("--replicates", replicates, 2, 99_999)
     sets = stand_in(bayes.seed)
 
     @cache
