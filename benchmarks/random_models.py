@@ -90,8 +90,11 @@ def random_model(seed):
 def judge(spec, data, fixed):
     native = fit_spec(spec, data, "native")
     if fixed:
-        spec = replace(spec, sp=tuple(native.sp.clip(1e-2, 1e4)))
-        native = fit_spec(spec, data, "native")
+        given = replace(spec, sp=tuple(native.sp.clip(1e-2, 1e4)))
+        again = fit_spec(given, data, "native")
+        # The engine warns where rounding in mgcv decides what a given sp means.
+        if not any("rounding" in text for text in again.warnings):
+            spec, native = given, again
     return judge_fits(fit_spec(spec, data, "r"), native, data, year_effects).comparison
 
 

@@ -43,7 +43,10 @@ def factor(rng, data, name, levels, ordered=False):
 
 
 def curve(rng, data, x):
-    return f's({x}, bs = "{pick(rng, BASES)}", k = {rng.integers(5, 10)})', covariate(rng, data, x)
+    basis, k, effect = pick(rng, BASES), rng.integers(5, 10), covariate(rng, data, x)
+    if basis == "ds":  # on values in the hundreds, mgcv's gam wrongly finds this basis deficient
+        data[x] /= np.ptp(data[x])
+    return f's({x}, bs = "{basis}", k = {k})', effect
 
 
 def curve_of_order(rng, data, x):

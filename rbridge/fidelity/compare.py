@@ -97,18 +97,24 @@ def judge_fits(
     r_fit: Fit, native_fit: Fit, data: object, extra: Extra = lambda fit: []
 ) -> Verdict[Fit]:
     """Apply the rule to two fits of one model to `data`. `extra` gives more to compare."""
-    verdict = apply_rule(FitTrial(native_fit, data, extra), r_fit)
-    late = [f"The {f.engine} fit did not converge." for f in (r_fit, native_fit) if not f.converged]
-    notes = (*verdict.comparison.notes, *late)
-    return replace(verdict, comparison=replace(verdict.comparison, notes=notes))
+    verdict = apply_rule(FitTrial(r_fit, native_fit, data, extra), r_fit)
+    notes = [
+        f"The {f.engine} fit did not converge." for f in (r_fit, native_fit) if not f.converged
+    ]
+    if not verdict.comparison.agrees:
+        if r_fit.rank < native_fit.rank:
+            notes.append(f"R took the model to have rank {r_fit.rank}, not {native_fit.rank}.")
+        notes += [text for text in native_fit.warnings if "rounding" in text]
+    comparison = replace(verdict.comparison, notes=(*verdict.comparison.notes, *notes))
+    return replace(verdict, comparison=comparison)
 
 
 class FitTrial(Trial[Fit]):
     """The trial of a whole fit."""
 
-    def __init__(self, native: Fit, data: object, extra: Extra) -> None:
+    def __init__(self, default: Fit, native: Fit, data: object, extra: Extra) -> None:
         self.native, self.data, self.extra, self.method = native, data, extra, native.method
-        self.fixed = has_fixed_sp(native)
+        self.default, self.fixed = default, has_fixed_sp(native)
         self.searched = len(native.sp) > 0 and not self.fixed
 
     def refit(self, at_native_sp: bool) -> Fit | None:
@@ -116,7 +122,7 @@ class FitTrial(Trial[Fit]):
         chunk = max(self.native.n, _BAM_CHUNK) if self.native._spec.fitter == "bam" else None
         spec = replace(self.native._spec, control=TIGHT_CONTROL, chunk_size=chunk)
         if at_native_sp:
-            spec = replace(spec, sp=tuple(self.native.sp))
+            spec = replace(spec, sp=self._native_sp())
         try:
             return fit_spec(spec, self.data, "r")
         except FitError:
@@ -139,6 +145,14 @@ class FitTrial(Trial[Fit]):
         if spec is answer._spec and sp == tuple(answer.sp):
             return answer.score
         return fit_spec(replace(spec, sp=sp, control=TIGHT_CONTROL), self.data, "r").score
+
+    def _native_sp(self) -> tuple[float, ...]:
+        """Give them in mgcv's units, which rounding decides for evenly spaced covariates."""
+        ours, theirs = (fit._backend.smoothing() for fit in (self.native, self.default))
+        sp = self.native.sp.to_numpy()
+        if ours and theirs and len(theirs.penalty_scales) == len(sp):
+            sp = sp * theirs.penalty_scales / ours.penalty_scales
+        return tuple(sp.tolist())
 
 
 def compare_fits(r_fit: Fit, native_fit: Fit, at_native_sp: bool = False) -> Comparison:
