@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import lapack
+from scipy.linalg import lapack, qr
 
 from rbridge.core.errors import InputError
+from rbridge.model.checks import confounding_warning
 from rbridge.model.fit import Array
 from rbridge.model.rank import cosines, rank
 from rbridge.model.spec import ModelSpec
@@ -44,6 +45,8 @@ class Design:
     """What that change of basis adds to the REML score."""
     smooth_names: pd.Index
     cautions: tuple[str, ...]
+    pinned: int = 0
+    """How many coefficients are held at zero, because smooths repeat each other's lines."""
 
     def predictor(self, beta: Array) -> Array:
         """Give the linear predictor, with the offset."""
@@ -88,11 +91,11 @@ def model_matrix(rows: int, intercept: bool, blocks: Sequence[Block]) -> ModelMa
     return PanelMatrix(rows, intercept, blocks)
 
 
-def check_rank(design: Design, weights: Array) -> None:
-    """Refuse a model whose unpenalised columns are linearly dependent, naming the terms."""
+def identified(design: Design, weights: Array) -> Design:
+    """Refuse dependent unpenalised columns, unless all are smooths', as in s(x) + s(x, by=f)."""
     free, used = np.flatnonzero(~design.penalty.shrunk), design.matrix.arrange(np.sign(weights))
     if not len(free) or not used.any():
-        return
+        return design
     if len(free) > used.sum():
         _refuse_too_many(len(free), int(used.sum()))
     gram = design.matrix.gram(used)[np.ix_(free, free)]
@@ -100,7 +103,28 @@ def check_rank(design: Design, weights: Array) -> None:
         null = np.linalg.eigh(cosines(gram)).eigenvectors[:, :lost]
         length = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
         reported = np.abs(design.to_reported[:, free] @ (null / length[:, None]))
-        _refuse_dependent(design.recipe, (reported > 1e-6 * reported.max(axis=0)).any(axis=1))
+        involved = (reported > 1e-6 * reported.max(axis=0)).any(axis=1)
+        smooths = [
+            t for t in design.recipe.terms if t.basis and involved[list(t.coefficients)].any()
+        ]
+        choice = np.zeros(len(involved))
+        for term in smooths:  # a level gives way before the smooth that all levels share
+            choice[list(term.coefficients)] = 1e3 if term.by else 1
+        if not choice[involved].all() or not gram.diagonal().all() or len(smooths) < 2:
+            _refuse_dependent(design.recipe, involved)
+        dropped = qr(null.T * choice[free], mode="r", pivoting=True)[1][:lost]
+        ridge = np.zeros(len(involved))
+        ridge[free[dropped]] = 1e12 * gram.diagonal()[dropped]
+        return _pinned(design, ridge, confounding_warning([term.label for term in smooths]))
+    return design
+
+
+def _pinned(design: Design, ridge: Array, caution: str) -> Design:
+    """Hold coefficients at zero by a fixed penalty. As others can stand in, the fit is the same."""
+    old = design.penalty
+    penalty = Penalty(np.vstack([old.diagonals, ridge]), np.append(old.sp, 1.0), old.tangles)
+    count = int(np.count_nonzero(ridge))
+    return replace(design, penalty=penalty, cautions=(*design.cautions, caution), pinned=count)
 
 
 def _refuse_too_many(coefficients: int, rows: int) -> None:

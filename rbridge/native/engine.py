@@ -20,7 +20,7 @@ from rbridge.model.frame import ModelFrame
 from rbridge.model.spec import ModelSpec
 from rbridge.native.columns.settings import unsupported
 from rbridge.native.columns.variables import Factor, response
-from rbridge.native.design import build_design, check_rank
+from rbridge.native.design import build_design, identified
 from rbridge.native.families.likelihood import Likelihood
 from rbridge.native.families.registry import read_family
 from rbridge.native.families.sample import bind
@@ -91,7 +91,7 @@ class _Model:
         self.weights = np.ones(len(frame.data))
         if spec.weights is not None:
             self.weights = frame.data[spec.weights].to_numpy(dtype=np.float64)
-        check_rank(self.design, self.weights)
+        self.design = identified(self.design, self.weights)
 
     def fit(self, label: str, y: Array | Factor) -> Fit:
         likelihood = bind(self.distribution, label, y, self.weights, self.design.matrix)
@@ -141,7 +141,7 @@ class _Model:
             score=estimate.score,
             link=family.link,
             scale_estimated=posterior.residual_df is not None,
-            rank=len(coef),
+            rank=len(coef) - design.pinned,
             converged=bool(estimate.converged),
             warnings=warnings,
             engine="native",

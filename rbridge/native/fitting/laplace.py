@@ -37,6 +37,8 @@ class Laplace(Point):
         if self.block is not None:
             self.root = steady_cholesky(penalised(mode.gram[self.block], mode.ridge[shrunk]))
         self.flat = len(self.root) - int(shrunk.sum())
+        if self.block is None:  # mgcv's scores count a pinned coefficient as unpenalised
+            self.flat += problem.design.pinned
         self.score = float(
             (self.objective / self.scale - self.normaliser[0]) / problem.gamma
             + np.log(self.root.diagonal()).sum()

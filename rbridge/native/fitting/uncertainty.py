@@ -36,7 +36,8 @@ def uncertainty(point: Point, posterior: Posterior, first_order: bool = False) -
     moves = (vectors[:count, curved] / np.sqrt(values[curved])).T @ point.motion.beta
     added = moves.T @ moves
     change = turn(posterior.turns, design.to_reported)
-    if len(design.penalty.free) and not first_order:
+    # A model that is short of rank has no triangular root for the second term.
+    if len(design.penalty.free) and not first_order and not design.pinned:
         weak = vectors[:count] / np.sqrt(np.maximum(values, 0) + _PRIOR)
         added += posterior.scale * _second_term(point, posterior, change, weak @ weak.T)
     edf = posterior.edf.sum() + (added * posterior.information).sum() / posterior.scale
