@@ -67,7 +67,9 @@ def separated_zeros():
             fits.append(rbridge.gam(SEPARATING, rows, "Tweedie(1.3)", engine="native"))
         seconds += time.process_time() - start
     converged = sum(fit.converged for fit in fits)
-    print(f"Separated zeros: {converged} of {len(fits)} fits converged, in {seconds:.1f} CPU seconds")
+    print(
+        f"Separated zeros: {converged} of {len(fits)} fits converged, in {seconds:.1f} CPU seconds"
+    )
 
 
 if __name__ == "__main__":

@@ -14,6 +14,10 @@ from rbridge.native.linalg.turns import unturn
 
 # A penalty that leaves, or takes, fewer degrees of freedom than this is nearly all or nothing.
 _TAIL = 0.25
+# With so much rounding error in the log likelihood, the residuals are nothing but rounding.
+_PERFECT = 0.02
+# No smoothing parameter is lowered further once it blurs the degrees of freedom this much.
+_BLURRED = 1e-5
 
 
 class Point(ABC):
@@ -32,7 +36,7 @@ class Point(ABC):
         self.problem, self.parameters, self.mode, self.scale = problem, parameters, mode, scale
         self.matrix, self.likelihood = mode.design.matrix, problem.likelihood
         self.deviance = max(2 * (mode.loss - self.likelihood.floor(mode.rows.shape)), 0.0)
-        self.rounding = 1e-11 + 6 * mode.noise / scale
+        self.perfect = bool(mode.noise > _PERFECT * scale)
 
     @property
     def beta(self) -> Array:
@@ -65,6 +69,32 @@ class Point(ABC):
     def motion(self) -> Motion:
         """How the coefficients move with the parameters."""
         return Motion(self.problem, self.mode)
+
+    @cached_property
+    def blur(self) -> float:
+        """The rounding error of a trace or determinant of the penalised Hessian."""
+        return float(np.finfo(np.float64).eps * self.inverse.diagonal().dot(self._diagonal))
+
+    @property
+    def rounding(self) -> float:
+        """The error of the score that a more exact inner fit would not remove."""
+        return 1e-11 + 6 * self.mode.noise / self.scale + self.blur
+
+    @property
+    def _diagonal(self) -> Array:
+        return self.mode.gram.diagonal() + self.mode.ridge
+
+    def at_floor(self) -> NDArray[np.bool_]:
+        """Say for each parameter whether a lower value would leave the Hessian all but singular.
+
+        That happens where a smooth separates the zeros: the criterion can then fall without end.
+        """
+        floored = np.zeros(len(self.parameters), dtype=np.bool_)
+        if self.blur > _BLURRED:
+            inverse, diagonal = self.inverse, self._diagonal
+            rises = self.mode.total.traces(inverse * diagonal @ inverse)
+            floored[: len(rises)] = rises > 0.05 * inverse.diagonal().dot(diagonal)
+        return floored
 
     def in_tail(self) -> NDArray[np.bool_]:
         """Say for each parameter whether its penalty is nearly all or nothing."""

@@ -13,10 +13,11 @@ from rbridge.native.fitting.point import Point
 from rbridge.native.fitting.problem import Problem
 from rbridge.native.fitting.profile import Quadratic
 from rbridge.native.fitting.start import NO_START, first_guess, improve, settle
-from rbridge.native.fitting.trust_region import HOPELESS, minimise
+from rbridge.native.fitting.trust_region import minimise
 
 _ROUGHEST, _FINEST = 1e-10, 1e-18
 _ANCHOR = 1e-10
+_MOST_BLUR = 1e-3
 # Another valley earns a start if it is this many degrees of freedom away, and is lower than the
 # minimum found or higher by less than this much log likelihood.
 _APART, _PROMISING = 0.3, 0.5
@@ -86,6 +87,8 @@ def _move(origin: Point, step: Array, gain: float) -> Point | None:
     accuracy = max(_ROUGHEST * min(gain, 1.0) ** 3, finest)
     reached = evaluate(problem, target, origin.motion.foresee(step), accuracy)
     reached = reached or evaluate(problem, target, origin.beta, accuracy)
+    if reached and reached.blur > max(_MOST_BLUR, 2 * origin.blur):
+        return None
     if reached and abs(step).max() < _SAME_CURVATURE:
         reached.curvature = origin.derivatives[1]
     return reached
@@ -95,7 +98,7 @@ def _try_other_valleys(best: Found, middle: Array) -> Found:
     """Start again wherever the profile along a smoothing parameter shows a rival minimum."""
     problem, tried = best.point.problem, list[tuple[int, float]]()
     model, rivals = _rivals(best.point, middle)
-    while rivals and len(tried) < _MOST_STARTS and best.point.rounding < HOPELESS:
+    while rivals and len(tried) < _MOST_STARTS and not best.point.perfect:
         _, k, log_sp = rivals.pop()
         if any(k == other and abs(log_sp - place) < 1 for other, place in tried):
             continue

@@ -96,7 +96,7 @@ def fit_family(problem: Problem, parameters: Array, eta: Array, last_step: float
 class _Family:
     """The negative log likelihood at a fixed predictor: a `Trial` of the trust region."""
 
-    unit, lag = 1.0, 0.0
+    unit, lag, perfect = 1.0, 0.0, False
 
     def __init__(self, problem: Problem, parameters: Array, eta: Array) -> None:
         self.problem, self.parameters = problem, parameters
@@ -116,3 +116,5 @@ class _Family:
 
     def in_tail(self) -> NDArray[np.bool_]:
         return np.zeros(len(self.derivatives[0]), dtype=np.bool_)
+
+    at_floor = in_tail

@@ -25,8 +25,6 @@ _NO_GAIN = 1e-10
 # A Newton step this short leaves an error of about its square.
 _LAST_STEP = 1e-3
 _EXACT = 1e-6
-HOPELESS = 0.1
-"""With this much rounding error the fit is perfect, and no point is better than another."""
 
 
 class Trial(Protocol):
@@ -37,12 +35,19 @@ class Trial(Protocol):
     """The change of the score that stands for one unit of log likelihood."""
     lag: float
     """The error of the score, in those units, that a more exact inner fit would remove."""
-    rounding: float
-    """The error that nothing would remove."""
+    perfect: bool
+    """Whether the fit has no residuals, so that no point is better than another."""
+
+    @property
+    def rounding(self) -> float:
+        """The error that nothing would remove."""
 
     @property
     def derivatives(self) -> tuple[Array, Array]:
         """The gradient and the Hessian."""
+
+    def at_floor(self) -> NDArray[np.bool_]:
+        """Say for each parameter whether it may not be lowered."""
 
     def in_tail(self) -> NDArray[np.bool_]:
         """Say for each parameter whether its penalty is nearly all or nothing."""
@@ -59,15 +64,16 @@ def minimise(
     """Give the minimum, and whether it was reached."""
     radius, may_leap = _FIRST_RADIUS, True
     for _ in range(most_steps or _MOST_STEPS):
-        if point.rounding > HOPELESS:
+        if point.perfect:
             return point, True
         gradient, hessian = (part / point.unit for part in point.derivatives)
         if not math.isfinite(hessian.sum() + gradient.sum()):
             return point, False
-        live = np.abs(gradient) + np.abs(hessian.diagonal()) > 2 * _FLAT
+        live = np.abs(gradient) + np.abs(hessian.diagonal()) > 2 * max(_FLAT, point.rounding)
+        live &= ~(point.at_floor() & (gradient > 0))
         step, gain = _step(gradient, hessian, live, radius)
         length = math.sqrt(step.dot(step))
-        close = gain < _NO_GAIN or length < min(last_step, radius / 2)
+        close = gain < max(_NO_GAIN, point.rounding / 10) or length < min(last_step, radius / 2)
         if close and point.lag < _EXACT:
             return (length > _EXACT and gain > 0 and _finish(point, move, step)) or point, True
         leap = _leap(point, gradient, hessian, live, step) if may_leap else None
