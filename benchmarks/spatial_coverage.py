@@ -44,7 +44,7 @@ def scores(species: str, family: str, space_time: str | None, seed: int) -> dict
     }
 
 
-def main(replicates: int = 100, first_seed: int = 1001) -> None:
+def main(replicates: int = 60, first_seed: int = 1001) -> None:
     warnings.simplefilter("ignore", rbridge.RBridgeWarning)
     print("| Species | `space_time` | Coverage (SE) | RMS error | Nominal's RMS error |")
     print("|---|---|--:|--:|--:|")

@@ -72,16 +72,15 @@ def painted(frame: Frame, x: Floats, y: Floats, values: Floats) -> Floats:
     across, up = np.meshgrid(*((edge[1:] + edge[:-1]) / 2 for edge in frame.edges(_PIXELS)))
     distance, nearest = cells.query(np.stack([across, up], axis=-1) * scale)
     # A cell reaches to its corners: half the diagonal of the spacing of the cells around it.
-    apart = cells.query(cells.data, _NEIGHBOURS + 1)[0]
-    around = cells.query(cells.data, min(3 * _NEIGHBOURS, len(x)))[1].reshape(len(x), -1)
+    apart = np.asarray(cells.query(cells.data, _NEIGHBOURS + 1)[0])
+    around = np.reshape(cells.query(cells.data, min(3 * _NEIGHBOURS, len(x)))[1], (len(x), -1))
     reach = np.median(np.hypot(apart[:, 1], apart[:, _NEIGHBOURS - 1])[around], axis=1) * 0.52
     pixel = (frame.extent[3] - frame.extent[2]) / len(up)
     covered = distance <= np.maximum(reach[nearest], pixel)
     # Cells that are not in straight rows leave slits between them, which are no real gaps.
-    slit = np.ones(
-        (2 * int(min(np.median(reach) / pixel / 2 + 0.5, _PIXELS / 10)) + 1,) * 2, dtype=bool
-    )
-    return np.where(covered | binary_closing(covered, slit), values[nearest], np.nan)
+    slit = 2 * round(min(np.median(reach) / pixel / 2, _PIXELS / 10)) + 1
+    covered |= binary_closing(covered, np.ones((slit, slit), dtype=np.bool_))
+    return np.where(covered, values[nearest], np.nan)
 
 
 @style.styled()

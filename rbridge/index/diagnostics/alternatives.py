@@ -12,7 +12,7 @@ from rbridge.core.errors import RBridgeError, UnsupportedError
 from rbridge.counts.convergence import mixed
 from rbridge.index.diagnostics.effects import effects_by_record, in_time
 from rbridge.index.refit import refit, without_targeting
-from rbridge.index.result import SpeciesResult, Standardization, estimates
+from rbridge.index.result import Design, SpeciesResult, Standardization, estimates
 from rbridge.index.terms import Term
 from rbridge.logbook.selection import take
 from rbridge.model.fit import Array
@@ -23,6 +23,8 @@ from rbridge.targeting.methods import METHODS
 ENGINE = "native"
 MOST_RECORDS = 100_000
 _MOST_PC_COUNTS = 7
+# Records times coefficients squared, above which a fit takes seconds.
+_SLOW_FIT = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,9 @@ class Alternatives:
         counts = list(range(min(design.pcs + 1, design.pca.rank) + 1))
         if len(counts) > _MOST_PC_COUNTS:
             counts = counts[: _MOST_PC_COUNTS - 3] + counts[-3:]
+        fits = [part.fit for part in self.result.species[self.species].parts if part.fit]
+        if any(min(fit.n, MOST_RECORDS) * len(fit.coef) ** 2 > _SLOW_FIT for fit in fits):
+            counts = [count for count in counts if count == 0 or count >= design.pcs - 1]
         names = {count: name_pcs(count) for count in counts}
         others = self._other_terms
         return self._collect(
@@ -106,18 +111,7 @@ class Alternatives:
 
     @cached_property
     def _sample(self) -> Standardization:
-        """The result on at most ``MOST_RECORDS`` records. Thin years keep all of theirs."""
-        design = self.result.design
-        if len(design.data) <= MOST_RECORDS:
-            return self.result
-        year = design.data["year"].cat.codes.to_numpy()
-        lot = pd.Series(np.random.default_rng(design.options.seed).random(len(year)))
-        place_in_year = lot.groupby(year, observed=True).rank().to_numpy()
-        keep = np.zeros(len(year), dtype=np.bool_)
-        keep[np.argsort(place_in_year, kind="stable")[:MOST_RECORDS]] = True
-        pca = design.pca and replace(design.pca, scores=design.pca.scores[keep])
-        design = replace(design, data=take(design.data, keep), catch=design.catch[keep], pca=pca)
-        return replace(self.result, design=design)
+        return replace(self.result, design=sampled(self.result.design, MOST_RECORDS))
 
     def _fit(self, terms: tuple[Term, ...], pcs: int | None, what: str) -> SpeciesResult | None:
         result = self.result
@@ -160,6 +154,19 @@ class Alternatives:
         rows = [(name, *criteria(one)) for name, one in fitted.items()]
         table = pd.DataFrame(rows, columns=["model", "records", "AIC", "BIC"])
         return Refits(in_time(indices, own.steps), table, len(self._sample.design.data))
+
+
+def sampled(design: Design, most: int) -> Design:
+    """The design on at most so many records, drawn by its seed. Thin years keep all of theirs."""
+    if len(design.data) <= most:
+        return design
+    year = design.data["year"].cat.codes.to_numpy()
+    lot = pd.Series(np.random.default_rng(design.options.seed).random(len(year)))
+    place_in_year = lot.groupby(year, observed=True).rank().to_numpy()
+    keep = np.zeros(len(year), dtype=np.bool_)
+    keep[np.argsort(place_in_year, kind="stable")[:most]] = True
+    pca = design.pca and replace(design.pca, scores=design.pca.scores[keep])
+    return replace(design, data=take(design.data, keep), catch=design.catch[keep], pca=pca)
 
 
 def _mean(table: pd.DataFrame, scale: str) -> Array:

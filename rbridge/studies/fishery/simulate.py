@@ -192,6 +192,6 @@ def _tweedie(
         from rbridge.r.engine import rtweedie as in_r
 
         return in_r(mean, power, dispersion, int(rng.integers(2**31 - 1)))
-    from rbridge.native.families.draws import rtweedie
+    from rbridge.model.draws import rtweedie
 
     return rtweedie(mean, power, dispersion, rng)

@@ -8,7 +8,7 @@ import pandas as pd
 from rbridge.core.arguments import check_whole
 from rbridge.core.errors import InputError
 from rbridge.core.stored import stored
-from rbridge.native.families.draws import rtweedie
+from rbridge.model.draws import rtweedie
 from rbridge.studies.fishery.scenario import Floats
 
 NAME = "spatial"
