@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +26,7 @@ def plain(name: str) -> str:
     return tidy(name).translate(NARROW).casefold().replace("\u2019", "'").removesuffix(".")
 
 
+@lru_cache(maxsize=4096)
 def fold(name: str) -> str:
     """The plain form, without spaces."""
     return re.sub(r"[ _]", "", plain(name))

@@ -23,7 +23,7 @@ from rbridge.logbook.reading.options import FileOptions, as_list
 from rbridge.logbook.reading.periods import parse_periods
 from rbridge.logbook.reading.records import as_logbook
 from rbridge.logbook.reading.remarks import Remarks
-from rbridge.logbook.reading.table import Table, open_table
+from rbridge.logbook.reading.table import Table, read_table
 from rbridge.logbook.roles import WORDS, effort_columns, is_covariate, is_rate, suggests, words
 
 _TRIES = 12
@@ -78,7 +78,7 @@ def _open(
 ) -> Table:
     keys = ("year", "date", "effort", "catch", "species_column", "trip")
     named = [name for key in keys for name in as_list(options.get(key))]
-    return open_table(source, FileOptions.among({**options, "sheet": sheet}), [*wanted, *named])
+    return read_table(source, FileOptions.among({**options, "sheet": sheet}), [*wanted, *named])
 
 
 def _guess(table: Table, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -195,7 +195,7 @@ def _key(table: Table, names: Sequence[str], within: Sequence[str]) -> list[str]
 
     def distinct(columns: Sequence[str]) -> int:
         cells = [table.cells(name).values for name in (*columns, *within)]
-        return int(row_codes(cells, len(table)).max()) + 1
+        return int(row_codes(cells).max()) + 1
 
     named = [name for name in names if suggests(name, "trip")]
     best = max(named or names, key=lambda name: distinct([name]))

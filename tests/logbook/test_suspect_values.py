@@ -140,6 +140,11 @@ def test_rows_entered_twice(case, clean, assert_same):
     assert (len(kept), kept.warnings) == (192, ())
 
 
+def test_a_year_entered_twice_in_a_file_of_nothing_but_catches(case, clean):
+    twice = pd.concat([clean, clean[-24:]])[["year", "cod"]]
+    assert "--duplicates drop" in only(case(twice, catch="cod").warnings)
+
+
 def test_small_counts_repeat_by_chance(case):
     rng = np.random.default_rng(1)
     boat = rng.integers(0, 5, 3000)

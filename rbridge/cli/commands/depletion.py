@@ -33,9 +33,10 @@ def command(
     from rbridge.core.storage import csv_text
     from rbridge.logbook.reading.effort import names_in
     from rbridge.logbook.reading.options import FileOptions
-    from rbridge.logbook.reading.table import read_table
+    from rbridge.logbook.reading.table import check_named_columns, read_table
 
     table = read_table(file, FileOptions(**reading), [catch, *names_in(effort)])
+    check_named_columns(table.options, table.names)
     result = depletion_in(table, catch, effort, method, ricker, keep or (), units or ())
     if out:
         from rbridge.classical.folder import write_results

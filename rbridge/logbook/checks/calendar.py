@@ -15,7 +15,7 @@ from rbridge.logbook.selection import name_years
 _FAR = 20
 _APART = 5
 _THIN = 0.05
-_SAMPLE = 3000
+_SAMPLE = 2000
 
 
 def check_stray_years(subject: Subject) -> list[Finding]:

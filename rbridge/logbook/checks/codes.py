@@ -4,6 +4,7 @@ import shlex
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 
 from rbridge.core.errors import InputError
 from rbridge.core.names import counted
@@ -14,36 +15,35 @@ from rbridge.logbook.reading.table import Table
 _NINES = [10.0**digits - last for digits in range(2, 9) for last in (1, 0.1, 0.01)]
 _HIGH = np.round([*_NINES, 888, 8888, 88888, 998, 9998, 32767, 65535], 2)
 _CODES = np.r_[_HIGH, -_HIGH, -32768, -9, -9.9, -9.99, -1]
-_NEIGHBOURS = 10
+_LEAST = 5
+_NEAR = 1.3
 
 
 def likely_codes(values: Floats) -> list[float]:
     """The usual codes that lie far outside the other values, or are far commoner than them."""
-    extreme = values[(values >= 99) | (values <= -1)]
-    present = [code for code in _CODES if len(extreme) and (extreme == code).any()]
-    if not present:
+    extreme = pd.Series(values[(values >= 99) | (values <= -1)])
+    present = extreme[extreme.isin(_CODES)].value_counts().sort_index()
+    if present.empty:
         return []
-    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
-    ordinary = ~np.isin(distinct, present)
-    if counts[ordinary].sum() < 5:
+    others = values[np.isfinite(values) & ~np.isin(values, present.index)]
+    if len(others) < _LEAST:
         return []
-    return [
-        float(code)
-        for code in present
-        if _stands_out(code, int(counts[distinct == code][0]), distinct[ordinary], counts[ordinary])
-    ]
+    lowest, largest = others.min(), max(others.max(), -others.min())
 
+    def stands_out(code: float, count: int) -> bool:
+        if code < 0 <= lowest:
+            return bool(code < -1 or lowest >= 1)
+        # A lone 99 at the top of a heavy tail is no surprise, so it has to lie further out.
+        margin = 4 if abs(code) < 100 and count == 1 else 1.5
+        if abs(code) >= margin * largest and abs(code) > 10:
+            return True
+        if abs(code) < 99 or count < _LEAST:
+            return False
+        ends = sorted((code / _NEAR, code * _NEAR))
+        near = pd.Series(others[(others >= ends[0]) & (others <= ends[1])]).value_counts()
+        return bool(len(near) >= _LEAST and count >= _LEAST * near.max())
 
-def _stands_out(code: float, count: int, others: Floats, counts: Integers) -> bool:
-    if code < 0 and others[0] >= 0:
-        return bool(code < -1 or others[0] >= 1)
-    # A lone 99 at the top of a heavy tail is no surprise, so it has to lie further out.
-    margin = 4 if abs(code) < 100 and count == 1 else 1.5
-    if abs(code) >= margin * abs(others).max() and abs(code) > 10:
-        return True
-    near = np.argsort(abs(others - code))[: 2 * _NEIGHBOURS]
-    spike = count >= 5 * counts[near].max() and len(others) > 2 * _NEIGHBOURS
-    return bool(spike and abs(code) >= 99)
+    return [code for code in present.index.tolist() if stands_out(code, present[code])]
 
 
 def number_warnings(

@@ -17,32 +17,33 @@ _LEAST = 4
 def check_repeats(subject: Subject) -> list[Finding]:
     """Rows that are the same in every column, if there are far more than chance would give.
 
-    Chance is the number of such rows once the catches are shuffled within each year.
+    Chance is judged by the number of such rows once the catches are shuffled within each year.
     """
     table = subject.table
     if subject.trips or subject.options.get("catches") or table.options.duplicates:
         return []  # their records have keys, or the user has decided
     # Sets without catch are often alike, so they are no evidence.
     caught = np.flatnonzero(subject.total > 0)
-    species = [name for name in subject.species if table.has(name)]
-    names = zip(table.grid.names, table.grid.body.items(), strict=True)
-    others = [column for name, (_, column) in names if name and name not in species]
-    catch = subject.catch.to_numpy()[caught] @ np.sqrt(np.arange(subject.catch.shape[1]) + np.pi)
-    copies = _copies(subject, caught, catch, others)
-    codes = subject.years[0]
-    by_year = np.bincount(codes[copies], minlength=1).max()
-    worst = by_year and by_year / np.sum(codes[caught] == np.bincount(codes[copies]).argmax())
-    if len(copies) < _LEAST or (
-        len(copies) < _LEAST_SHARE * len(caught) and worst < _LEAST_SHARE_OF_YEAR
-    ):
+    year, years = subject.years[0][caught], len(subject.years[1])
+    mixed = sum(
+        np.sqrt(at + np.pi) * subject.caught(name) for at, name in enumerate(subject.species)
+    )
+    catch = np.asarray(mixed)[caught]
+    times = _times_seen(subject, caught, catch)
+    copies, records = np.bincount(year, 1 - 1 / times, years), np.bincount(year, minlength=years)
+    many = (
+        copies.sum() >= _LEAST_SHARE * len(caught)
+        or (copies > _LEAST_SHARE_OF_YEAR * records).any()
+    )
+    if copies.sum() < _LEAST or not many:
         return []
-    in_order = np.argsort(codes[caught], kind="stable")
-    mixed = np.lexsort((np.random.default_rng(0).random(len(caught)), codes[caught]))
-    shuffled = np.empty_like(catch)
-    shuffled[in_order] = catch[mixed]
-    chance = len(_copies(subject, caught, shuffled, others))
-    if len(copies) < _TIMES_CHANCE * chance + _LEAST:
-        return []
+    if not _too_many_pairs(times, year, years):
+        shuffled = np.empty_like(catch)
+        anyhow = np.random.default_rng(0).random(len(caught))
+        shuffled[np.argsort(year, kind="stable")] = catch[np.argsort(year + anyhow)]
+        chance = np.sum(1 - 1 / _times_seen(subject, caught, shuffled))
+        if copies.sum() < _TIMES_CHANCE * chance + _LEAST:
+            return []
     repeated = repeats(table.grid)
     shrink = 1 - np.sqrt(1 - repeated.mean())
     effect, weight = subject.without(subject.total, repeated)
@@ -58,14 +59,33 @@ def check_repeats(subject: Subject) -> list[Finding]:
     ]
 
 
-def _copies(subject: Subject, at: Integers, catch: Floats, others: list[pd.Series]) -> Integers:
-    """The records among `at` that repeat an earlier one. Each column narrows the search."""
-    effort = 0 if subject.effort is None else subject.effort[at]
-    codes = pd.factorize(np.nan_to_num(catch) + np.e * effort + np.euler_gamma * subject.year[at])[
-        0
-    ]
-    for column in others:
-        shared = np.bincount(codes)[codes] > 1
-        at, codes = at[shared], codes[shared]
-        codes = row_codes([pd.Series(codes), column.iloc[at]], len(at))
-    return at[pd.Series(codes).duplicated().to_numpy()]
+def _too_many_pairs(times: Integers, year: Integers, years: int) -> bool:
+    """Whether some year has more rows seen twice than those seen once and thrice allow.
+
+    For independent rows, whatever their distribution, the expected numbers obey
+    twice**2 <= 1.5 * once * thrice, by the Cauchy-Schwarz inequality.
+    """
+    once, twice, thrice = (np.bincount(year, times == n, years) / n for n in (1, 2, 3))
+    return bool((twice > _TIMES_CHANCE * np.sqrt(1.5 * (once + 1) * (thrice + 1)) + _LEAST).any())
+
+
+def _times_seen(subject: Subject, records: Integers, catch: Floats) -> Integers:
+    """How many of the records are the same as each one. Each column narrows the search."""
+    table, derived = subject.table, subject.derived
+    effort = 0 if subject.effort is None else subject.effort[records]
+    codes = pd.factorize(catch + np.e * effort + np.euler_gamma * subject.year[records])[0]
+    done = {
+        "",
+        *subject.species,
+        *(derived.effort_columns if len(derived.effort_columns) == 1 else ()),
+    }
+    done |= {str(derived.year)} - {derived.date}
+    at = np.arange(len(records))
+    for name, (_, column) in zip(table.grid.names, table.grid.body.items(), strict=True):
+        if name not in done:
+            shared = np.bincount(codes)[codes] > 1
+            at, codes = at[shared], codes[shared]
+            codes = row_codes([column.iloc[records[at]]], codes)
+    times = np.ones(len(records), dtype=np.int64)
+    times[at] = np.bincount(codes)[codes]
+    return times

@@ -22,6 +22,7 @@ _LEAST_RECORDS = 5
 _STANDARD_ERRORS = 5
 _SAMPLE = 50_000
 _FEW = 2000
+_MOST_UNITS = 10
 _UNIT_NAME = re.compile(r"(catch|weight|effort|landings?)?(units?|uom|unit[eé]|unidad|einheit)")
 _REMEDY = (
     "If the unit changed, convert the values, or give each row's unit in a column and name that "
@@ -121,8 +122,9 @@ def unit_warnings(table: Table, converted: list[str], species: str | None = None
 
 
 def _holds_units(name: str, column: pd.Series) -> bool:
-    labels = [each for each in as_text(column.iloc[:: len(column) // _FEW + 1]).unique() if each]
-    if not 0 < len(labels) <= 10:
+    distinct = as_text(column.iloc[:: len(column) // _FEW + 1]).unique()
+    labels = [each for each in distinct if each] if len(distinct) <= _MOST_UNITS else []
+    if not labels:
         return False
     known = [each for each in labels if unit_of(each)]
     if _UNIT_NAME.fullmatch(fold(name)):

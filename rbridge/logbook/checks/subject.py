@@ -62,7 +62,7 @@ class Subject:
     @cached_property
     def total(self) -> Floats:
         """The catch of all species."""
-        return np.asarray(np.nansum(self.catch.to_numpy(), axis=1))
+        return sum(map(self.caught, self.species), np.zeros(len(self.year)))
 
     def rate(self, catch: Floats) -> Floats:
         """Catch per unit of effort."""

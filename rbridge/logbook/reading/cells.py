@@ -1,6 +1,6 @@
 """One column as it was stored, before it is given a type."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+_SAMPLE = 1000
 TEXT = pd.StringDtype("pyarrow")
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "\\N", "-", ".")
 DITTO = r"""["”“„〃]{1,2}|''|,,|-"-|(?i:do\.|ditto|idem|dito)"""
@@ -44,6 +45,12 @@ class Cells:
         """Trimmed text, in which every mark for a missing value is the empty string."""
         text = as_text(self.values)
         return text.mask(text.isin(MISSING + self.missing), "")
+
+    def sample(self) -> pd.Series:
+        """The text of the first cells that are not empty."""
+        head = replace(self, values=self.values.iloc[: 2 * _SAMPLE]).text()
+        text = head if filled(head).sum() >= _SAMPLE else self.text()
+        return text[filled(text)][:_SAMPLE]
 
     def blank(self) -> Mask:
         """Which cells are empty, as against holding a code that the user named as missing."""

@@ -22,6 +22,7 @@ _Parts = tuple[int, int | None, int | None]
 
 ORDERS = ("dmy", "mdy", "ymd")
 _EARLIEST, _LATEST = 1700, 2200
+_SAMPLE = 200
 _EARLIEST_SHORT = 1950
 _EXCEL_ZERO = datetime.date(1899, 12, 30)
 # English, French, Spanish, Portuguese, German and Dutch, without accents.
@@ -56,11 +57,12 @@ def parse_dates(cells: Cells, unit: Unit = "D", order: str | None = None) -> Dat
     codes, distinct = pd.factorize(written.str.replace(rf"(?:T|,?\s+){TIME}$", "", regex=True))
     codes = codes[stamp]
     tokens = [_tokens(each) for each in distinct]
-    parts = {each: [_parts(date, each) for date in tokens] for each in _orders(order)}
+    parts = _under_each_order(tokens, _orders(order))
     failed = {each: known & np.array([p is None for p in parts[each]])[codes] for each in parts}
     fitting = [each for each in parts if not failed[each].any()]
     if not fitting:
-        raise _unreadable(cells, failed)
+        unread = {each: [_parts(date, each) is None for date in tokens] for each in _orders(order)}
+        raise _unreadable(cells, {each: known & np.array(unread[each])[codes] for each in unread})
     if unit != "Y":
         _check_half_converted(cells, tokens, parts[fitting[0]], codes)
     readings = [np.array([_truncate(p, unit) for p in parts[each]])[codes] for each in fitting]
@@ -93,6 +95,17 @@ def _check_half_converted(
             "when it expects the other order. Import the column again as text, or with its order "
             "stated.",
         )
+
+
+def _under_each_order(
+    tokens: list[list[str]], orders: tuple[str, ...]
+) -> dict[str, list[_Parts | None]]:
+    """The dates under each order that is worth trying."""
+    if all(len(date) > 1 and len(date[0]) == 4 for date in tokens if date):  # the year is first
+        return {orders[0]: [_parts(date, orders[0]) for date in tokens]}
+    sample = [date for date in tokens[:_SAMPLE] if date]
+    possible = [each for each in orders if all(_parts(date, each) for date in sample)]
+    return {each: [_parts(date, each) for date in tokens] for each in possible or orders}
 
 
 def _orders(order: str | None) -> tuple[str, ...]:

@@ -18,7 +18,6 @@ from rbridge.logbook.reading.table import Table
 _DURATION = (
     r"(?:(\d+) days?,? )?(\d+) ?[:h] ?([0-5]\d)(?:(?::|m ?)([0-5]\d(?:\.\d+)?)s?| ?m(?:in)?)?"
 )
-_SAMPLE = 1000
 
 
 def names_in(effort: str | None) -> list[str]:
@@ -116,8 +115,7 @@ def _between(table: Table, end: str, start: str) -> Floats:
 def _dated(cells: Cells) -> bool:
     if cells.values.dtype.kind in "Mm":
         return cells.values.dtype.kind == "M"
-    text = cells.text()
-    text = text[filled(text)][:_SAMPLE]
+    text = cells.sample()
     return bool(matching(text, rf"(0 days )?{TIME}|\d{{1,4}}([.,]\d+)?").sum() < len(text) / 2)
 
 

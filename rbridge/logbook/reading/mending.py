@@ -64,13 +64,13 @@ def repeats(grid: Grid) -> Mask:
     columns = [
         column for name, (_, column) in zip(grid.names, grid.body.items(), strict=True) if name
     ]
-    return pd.Series(row_codes(columns, len(grid.rows))).duplicated().to_numpy()
+    return pd.Series(row_codes(columns)).duplicated().to_numpy()
 
 
-def row_codes(columns: Sequence[pd.Series], size: int) -> Integers:
-    """A number for each row, which rows share if they are the same in these columns."""
-    codes = np.zeros(size, dtype=np.int64)
+def row_codes(columns: Sequence[pd.Series], codes: Integers | None = None) -> Integers:
+    """A number for each row, which rows share if they are the same in these columns and `codes`."""
+    codes = np.zeros(len(columns[0]), dtype=np.int64) if codes is None else codes
     for column in columns:
-        own = pd.factorize(column if is_typed(column) else as_text(column))[0] + 1
-        codes = pd.factorize(codes * (size + 1) + own)[0]
+        own, distinct = pd.factorize(column if is_typed(column) else as_text(column))
+        codes = pd.factorize(codes * (len(distinct) + 1) + own + 1)[0]
     return codes

@@ -23,7 +23,6 @@ _SPELLINGS = (
     (rf"{_YEAR}[.,](?P<part>0[1-9]|1[0-2]?)", 12),
 )
 _DECIMAL = r"(?:19|20)\d\d(?:[.,]\d+)?"
-_SAMPLE = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +38,12 @@ def parse_periods(cells: Cells) -> Periods | None:
     """A column such as 2001Q1, 2001-1, 20011, 200103 or 2001.125; None for any other."""
     if cells.values.dtype.kind == "M":
         return None
-    text = cells.text()
-    sample = text[filled(text)][:_SAMPLE]
+    sample = cells.sample()
     if sample.empty or not matching(sample, r"[QqTt]?\d[\d.,/_ QqTtMm-]{3,24}").all():
         return None
+    if matching(sample, r"\d{1,4}([./-]\d{1,4}){2}.*").any():  # a date
+        return None
+    text = cells.text()
     codes, spellings = pd.factorize(text.mask(text == ""))
     distinct = pd.Series(spellings)
     found = _labelled(distinct) or _decimal(distinct, np.bincount(codes[codes >= 0]))

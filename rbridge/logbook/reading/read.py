@@ -27,7 +27,7 @@ from rbridge.logbook.reading.rows import Part
 from rbridge.logbook.reading.sources import joint_hash
 from rbridge.logbook.reading.stack import last_row
 from rbridge.logbook.reading.subtotals import find_subtotals
-from rbridge.logbook.reading.table import Table, check_named_columns, open_table
+from rbridge.logbook.reading.table import Table, check_named_columns, read_table
 from rbridge.logbook.reading.trips import Trips
 from rbridge.logbook.reading.units import convert
 from rbridge.logbook.reading.years import check_filled, holds_dates
@@ -128,7 +128,7 @@ def read_logbook(
     layout = columns.layout(catches is not None)
     saved = FileOptions.among(given)
     wanted = [*as_list(year or date or ["year", "date"]), *names_in(effort)]
-    table = open_table(
+    table = read_table(
         source, saved, wanted + (columns.trip if layout == "joined" else columns.wanted)
     )
     derived = Derived(date, latitude, longitude, cell_size, start_time, time_bin_hours, moon_bins)
@@ -137,7 +137,7 @@ def read_logbook(
     )
     if layout == "joined":
         saved = replace(saved, sheet=catches_sheet, header_row=None)
-        other = open_table(catches, saved, columns.wanted, last_row(table.grid, table.remarks))
+        other = read_table(catches, saved, columns.wanted, last_row(table.grid, table.remarks))
         _check_columns(rules, table, other)
         trips = None
         table, found = _join(table, other, columns, rules, derived)

@@ -157,19 +157,13 @@ class Table:
 
 
 def read_table(
-    source: Any, options: FileOptions | None = None, wanted: Sequence[str] = ()
+    source: Any, options: FileOptions | None = None, wanted: Sequence[str] = (), start: int = 0
 ) -> Table:
-    """Read a path, a data frame or a list of them.
+    """Read a path, a data frame or a list of them, numbering the rows on from `start`.
 
     The `wanted` names help to find the sheet and the header.
     """
-    table = open_table(source, options or FileOptions(), wanted)
-    check_named_columns(table.options, table.names)
-    return table
-
-
-def open_table(source: Any, options: FileOptions, wanted: Sequence[str], start: int = 0) -> Table:
-    """Read one of the tables that the options are for, numbering its rows on from `start`."""
+    options = options or FileOptions()
     grid, remarks, name, digest = read_sources(source, options, wanted, start)
     return Table(grid, options, remarks, name, digest)
 

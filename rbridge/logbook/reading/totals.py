@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from rbridge.logbook.reading.cells import Cells, Mask, as_rows, as_text, is_typed, matching
 from rbridge.logbook.reading.numbers import numbers_under
@@ -71,16 +72,26 @@ def _holds_figures(column: np.ndarray) -> bool:
 
 def _labelled(body: pd.DataFrame, lead: pd.Series) -> Mask:
     """Rows with a total's label near their start or, at the table's foot, anywhere."""
-    labelled = matching(lead, _LABEL).copy()
+    labelled = _labels(lead)
     if labelled.mean() > 0.6:
         labelled[:] = False  # an ordinary value, such as the kind of catch
     for at, (_, column) in enumerate(body.items()):
         start = 0 if at < _LABEL_COLUMNS else max(len(body) - _LAST, 0)
         if at and not is_typed(column):
-            marks = matching(as_text(column[start:]), _LABEL)
+            marks = _labels(column[start:])
             if marks.any() and matching(as_text(column[:_SAMPLE]), _LABEL).mean() <= 0.6:
                 labelled[start:] |= marks
     return labelled
+
+
+def _labels(values: pd.Series) -> Mask:
+    """Which cells are labels. A look at the bytes passes over a column that has no letter."""
+    if isinstance(values.dtype, pd.StringDtype):
+        array = pa.array(values, pa.large_string())
+        buffers = [chunk.buffers()[2] for chunk in getattr(array, "chunks", [array])]
+        if all(np.frombuffer(each or b"", np.uint8).max(initial=0) < ord("A") for each in buffers):
+            return np.zeros(len(values), dtype=bool)
+    return matching(as_text(values), _LABEL)
 
 
 def _adds_up(body: pd.DataFrame) -> bool:

@@ -20,8 +20,7 @@ def holds_dates(cells: Cells) -> bool:
     """Whether a column given as the year holds dates instead."""
     if cells.values.dtype.kind == "M":
         return True
-    text = cells.text()
-    text = text[filled(text)][:1000]
+    text = cells.sample()
     plain = r"[+-]?\d{1,4}([.,]\d+)?|\D*"
     if _seasons(text) or (~matching(text, f"{_YEAR}|{plain}")).sum() <= len(text) / 2:
         return False
@@ -88,13 +87,12 @@ def _fill_remedy(cells: Cells) -> str:
 
 def _check_not_quarters(cells: Cells) -> None:
     """With one slip among them, quarters such as 20051 would pass for days of the 1950s."""
-    if cells.values.dtype.kind == "M":
-        return
-    text = cells.text()
-    quarters = matching(text, r"(19|20)\d\d[1-4]")
-    if quarters.sum() > 0.75 * filled(text).sum():
+    pattern = r"(19|20)\d\d[1-4]"
+    if cells.values.dtype.kind != "M" and matching(cells.sample(), pattern).mean() > 0.75:
         problem = "values that are not quarters as the others are"
-        raise cells.error(filled(text) & ~quarters, problem, "Write them as 20051 or 2005Q1.")
+        raise cells.error(
+            ~matching(cells.text(), f"|{pattern}"), problem, "Write them as 20051 or 2005Q1."
+        )
 
 
 def _seasons(text: pd.Series) -> bool:
