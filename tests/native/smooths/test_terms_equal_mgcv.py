@@ -137,3 +137,22 @@ def test_given_knots_and_a_factor_smooth_whose_lines_share_one_sp(survey, rscrip
     )
     fit = rbridge.gam(formula, survey, knots=knots, sp=[1, 2, 3, 4, 5, 6, 6], engine="native")
     np.testing.assert_allclose(fit.fitted, theirs["fitted"], atol=1e-7)
+
+
+def test_a_common_curve_beside_one_for_each_level_is_fitted_short_of_rank(survey, rscript):
+    formula = "y ~ gear + s(x) + s(x, by=gear, k=5, id=1)"
+    theirs = rscript(
+        f"""m <- gam({formula}, data = d, method = "REML",
+                 control = list(newton = list(conv.tol = 1e-10)))
+        list(rank = m$rank, score = m$gcv.ubre, new = predict(m, se.fit = TRUE))""",
+        d=survey,
+    )
+    with pytest.warns(rbridge.RBridgeWarning, match="rank deficient"):
+        fit = rbridge.gam(formula, survey, method="REML", engine="native")
+    assert fit.rank == theirs["rank"] == len(fit.coef) - 1
+    assert fit.score == pytest.approx(theirs["score"], rel=1e-7)
+    new = fit.predict(survey, se=True)
+    np.testing.assert_allclose(new.fit, theirs["new"]["fit"], atol=1e-5)
+    np.testing.assert_allclose(new.se, theirs["new"]["se.fit"], rtol=1e-4)
+    with pytest.raises(rbridge.InputError, match="not of full rank"):
+        rbridge.gam("y ~ w + s(x, by=w)", survey, engine="native")
