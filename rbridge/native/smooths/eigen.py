@@ -64,9 +64,7 @@ def _block_lanczos(matrix: Array, k: int) -> tuple[Array, Array] | None:
 
 def _fresh_block(columns: Array, basis: Array) -> tuple[Array, Array]:
     """Give orthonormal rows that span some columns less the basis, and their triangular factor."""
-    fresh: Array
-    triangle: Array
-    fresh, triangle = qr(columns, mode="economic", check_finite=False)
+    fresh, triangle = map(np.asarray, qr(columns, mode="economic", check_finite=False))
     for _ in range(3):
         fresh = fresh - ((basis @ fresh).T @ basis).T
         gram = fresh.T @ fresh
