@@ -83,7 +83,7 @@ family_parameters <- function(fit) {
   if (inherits(family, "extended.family")) {
     return(if (is.null(family$getTheta)) numeric() else family$getTheta(TRUE))
   }
-  if (startsWith(family$family, "Tweedie")) return(environment(family$variance)$p)
+  if (startsWith(family$family, "Tweedie")) return(signif(log2(family$variance(2)), 15))
   if (is.null(family$getTheta)) numeric() else family$getTheta()
 }
 

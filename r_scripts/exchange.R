@@ -13,7 +13,7 @@ export_model <- function(stored, data, aliases) {
     several <- is.list(fit$pterms)
     fit$pterms <- if (several) lapply(fit$pterms, naming_splines) else naming_splines(fit$pterms)
   }
-  attr(fit, "rbridge.columns") <- unlist(aliases)
+  attr(fit, "rbridge_columns") <- unlist(aliases)
   serialize(fit, NULL)
 }
 
@@ -44,7 +44,7 @@ import_model <- function(path, data) {
   additive <- inherits(fit, "gam")
   formulas <- if (additive) fit$formula else formula(fit$terms)
   formulas <- lapply(if (is.list(formulas)) formulas else list(formulas), without_objects)
-  aliases <- attr(fit, "rbridge.columns")
+  aliases <- attr(fit, "rbridge_columns")
   if (!is.null(data)) {
     renamed <- names(data) %in% names(aliases)
     names(data)[renamed] <- aliases[names(data)[renamed]]

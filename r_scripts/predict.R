@@ -2,15 +2,18 @@
 
 include("transforms.R")
 
-predict_stored <- function(stored, data, type, se, exclude, fitted, unconditional) {
+predict_stored <- function(stored, data, type, se, exclude, fitted, unconditional, exact) {
   fit <- unserialize(stored)
+  # A discrete bam rounds new covariates, and takes neither a model frame nor every exclusion.
+  if (exact || !is.null(fitted) || type == "offset") class(fit) <- setdiff(class(fit), "bam")
+  if (unconditional) fit$Vp <- fit$Vc
   rows <- seq_len(nrow(data))
   if (ncol(data) == 0) data$unused <- 0 # predict.gam needs a column, even for y ~ 1
   # mgcv predicts in blocks of 1,000 rows, and some terms fail on a block of one row.
   if (nrow(data) %% 1000 == 1) data <- data[c(rows, nrow(data)), , drop = FALSE]
   se <- se && type != "lpmatrix"
   result <- if (inherits(fit, "gam")) {
-    predict_gam(fit, data, type, se, exclude, fitted, unconditional)
+    predict_gam(fit, data, type, se, exclude, fitted)
   } else {
     predict_glm(fit, data, type, se, exclude, fitted)
   }
@@ -19,7 +22,7 @@ predict_stored <- function(stored, data, type, se, exclude, fitted, unconditiona
   list(values = take_rows(result$fit, rows), se = take_rows(result$se.fit, rows), columns = columns)
 }
 
-predict_gam <- function(fit, data, type, se, exclude, fitted, unconditional) {
+predict_gam <- function(fit, data, type, se, exclude, fitted) {
   if (!is.null(fitted)) {
     frame <- frame_as_fitted(fit$terms, data, fitted, fit$xlevels, idle_variables(fit, exclude))
     for (name in setdiff(names(data), names(frame))) frame[[name]] <- data[[name]]
@@ -27,9 +30,7 @@ predict_gam <- function(fit, data, type, se, exclude, fitted, unconditional) {
       frame[[name]] <- take_rows(fit$model[[name]], rep(1, nrow(frame)))
     }
     data <- frame
-    class(fit) <- setdiff(class(fit), "bam") # discrete prediction does not take this frame
   }
-  if (unconditional) fit$Vp <- fit$Vc
   # mgcv would drop the columns of excluded terms from a table of terms.
   if (length(exclude) == 0 || type == "terms") exclude <- NULL
   if (type != "offset") return(predict(fit, data, type = type, se.fit = se, exclude = exclude))

@@ -75,8 +75,13 @@ class Backend(Protocol):
 class KeptByR(Protocol):
     """What a backend that holds R's own model has besides."""
 
-    def knowing(self, spec: ModelSpec, fitted: pd.DataFrame, unconditional: bool) -> Backend:
-        """Give a backend that computes transforms such as scale(x) as the fitted rows did."""
+    def knowing(
+        self, spec: ModelSpec, fitted: pd.DataFrame, unconditional: bool, exact: bool
+    ) -> Backend:
+        """Give a backend that computes transforms such as scale(x) as the fitted rows did.
+
+        With `unconditional` it uses Vc. With `exact`, a discrete bam does not round new covariates.
+        """
 
     def exported(self, fitted: pd.DataFrame) -> bytes:
         """Give the model and its rows in R's serialised form."""

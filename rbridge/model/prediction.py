@@ -118,7 +118,7 @@ def designs(fit: Fit, rows: pd.DataFrame, exclude: Sequence[str] = ()) -> Iterat
     step = max(_NUMBERS_AT_ONCE // len(fit.coef), 1)
     for start in range(0, len(rows), step):
         piece = rows.iloc[start : start + step].reset_index(drop=True)
-        yield _backend(fit).predict(piece, "lpmatrix", False, exclude).values
+        yield _backend(fit, exact=True).predict(piece, "lpmatrix", False, exclude).values
 
 
 def has_one_mean(fit: Fit) -> bool:
@@ -187,10 +187,10 @@ def _offset(fit: Fit, rows: pd.DataFrame, kept: NDArray[np.bool_]) -> _Offset | 
     return _Offset(spread(values, kept).tolist())
 
 
-def _backend(fit: Fit, unconditional: bool = False) -> Backend:
+def _backend(fit: Fit, unconditional: bool = False, exact: bool = False) -> Backend:
     backend = fit._backend
     if isinstance(backend, KeptByR):
-        return backend.knowing(fit._spec, fit._data, unconditional)
+        return backend.knowing(fit._spec, fit._data, unconditional, exact)
     return backend
 
 

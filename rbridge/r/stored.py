@@ -30,12 +30,14 @@ class StoredModel:
     fitted: pd.DataFrame | None = None
     """The fitted values of the columns that transforms such as scale(x) read."""
     unconditional: bool = False
+    exact: bool = False
 
-    def knowing(self, spec: ModelSpec, fitted: pd.DataFrame, unconditional: bool) -> "StoredModel":
+    def knowing(
+        self, spec: ModelSpec, fitted: pd.DataFrame, unconditional: bool, exact: bool
+    ) -> "StoredModel":
         columns = columns_to_remember(spec)
-        return replace(
-            self, fitted=fitted[columns] if columns else None, unconditional=unconditional
-        )
+        rows = fitted[columns] if columns else None
+        return replace(self, fitted=rows, unconditional=unconditional, exact=exact)
 
     def predict(
         self, data: pd.DataFrame, kind: PredictionType, se: bool, exclude: Sequence[str]
@@ -89,6 +91,7 @@ class StoredModel:
             exclude=list(exclude),
             fitted=None if self.fitted is None else self.aliases.frame(self.fitted),
             unconditional=self.unconditional,
+            exact=self.exact or set(exclude) == set(self.term_labels),
         )
 
     def _table(self, function: str, columns: list[str]) -> pd.DataFrame:

@@ -99,6 +99,16 @@ def test_a_discrete_bam_scales_new_rows_as_the_fitted_ones(hauls):
 
 
 @pytest.mark.r
+def test_a_discrete_bam_gives_its_offset_and_slopes_at_many_points(hauls):
+    formula = "count ~ s(x, k = 5) + offset(log(hours))"
+    fit = rbridge.bam(formula, hauls, "poisson", discrete=True, engine="r")
+    assert_allclose(fit.predict(type="lpmatrix").attrs["offset"], np.log(hauls.hours))
+    assert_allclose(fit.predict(exclude=["s(x)"]), hauls.hours * np.exp(fit.coef.iloc[0]))
+    slopes, ends = fit.derivatives("s(x)", n=1500), fit.smooth_table("s(x)", n=2)["estimate"]
+    assert np.trapezoid(slopes["estimate"], slopes["x"]) == pytest.approx(np.diff(ends)[0], 1e-4)
+
+
+@pytest.mark.r
 @pytest.mark.parametrize("term", ["rank(x)", "cut(x, 3)"])
 def test_a_transform_without_a_value_at_a_new_row_is_refused(hauls, term):
     with pytest.raises(rbridge.InputError, match=term[:3]):

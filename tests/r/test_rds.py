@@ -12,7 +12,7 @@ MIXED = 'count ~ te(x, z, k = 3) + s(boat, bs = "re") + offset(log(hooks))'
 OURS = {
     "gam": (rbridge.gam, MIXED, "nb"),
     "glm": (rbridge.glm, "count ~ ns(x, 3) + gear + offset(log(hooks))", "nb"),
-    "bam": (rbridge.bam, "y ~ s(x) + bs(z, df = 4)", "gaussian"),
+    "bam": (rbridge.bam, "cpue ~ s(x) + bs(z, df = 4)", "Tweedie(1.4)"),
 }
 THEIRS = {
     "mixed": f'gam({MIXED} + factor(year), nb(), d, method = "REML")',
