@@ -118,7 +118,7 @@ def _levels(node: Node | None, data: pd.DataFrame) -> int:
         dtype = data[node.id].dtype
         return len(dtype.categories) if isinstance(dtype, pd.CategoricalDtype) else 0
     name = None if node is None else factored_column(node)
-    return 0 if name is None else len(pd.unique(data[name].array))
+    return 0 if name is None else len(data[name].unique())
 
 
 def _width(node: Node, data: pd.DataFrame) -> int:

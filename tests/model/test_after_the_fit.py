@@ -1,5 +1,9 @@
 """Each tool on both engines, beside plain R, for a tensor, a random effect and an offset."""
 
+import gzip
+import pickle
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -274,3 +278,16 @@ def test_draws_that_cannot_be_made_are_refused(hauls):
     ]:
         with pytest.raises(rbridge.InputError, match=message):
             draw()
+
+
+def test_a_native_fit_of_the_last_release_says_what_it_lacks():
+    stored = Path(__file__).parents[1] / "stored" / "format-1" / "models-native.pickle.gz"
+    fit = next(iter(pickle.loads(gzip.decompress(stored.read_bytes())).values()))
+    for tool in (
+        fit.variance_components,
+        lambda: rbridge.anova(fit, fit),
+        lambda: fit.predict(se=True, unconditional=True),
+    ):
+        with pytest.raises(rbridge.InputError, match="Fit the model again"):
+            tool()
+    assert_allclose(np.median(fit.sample(n=2000, seed=1), axis=1), fit.fitted, rtol=0.05)
