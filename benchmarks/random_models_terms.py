@@ -55,7 +55,10 @@ def curve_of_order(rng, data, x):
 
 def field(rng, data, x):
     basis = pick(rng, ('"tp"', '"ts"', '"ds"', '"ds", m = c(1, 0.5)', '"gp"', '"tp", m = 3'))
-    return f"s({x}, {x}b, bs = {basis}, k = {rng.integers(10, 18)})", surface(rng, data, x)
+    k, effect = rng.integers(10, 18), surface(rng, data, x)
+    if "ds" in basis:  # as for a curve
+        data[[x, f"{x}b"]] /= np.ptp(data[x])
+    return f"s({x}, {x}b, bs = {basis}, k = {k})", effect
 
 
 def volume(rng, data, x):

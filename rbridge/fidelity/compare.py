@@ -10,7 +10,7 @@ import pandas as pd
 from rbridge.core.arguments import check_choice
 from rbridge.core.errors import FitError, InputError
 from rbridge.engines import fit_spec
-from rbridge.fidelity.rule import TIGHT_CONTROL, Trial, Verdict, apply_rule, scorable, score_floor
+from rbridge.fidelity.rule import Trial, Verdict, apply_rule, scorable, score_floor, tightened
 from rbridge.model.family import Family
 from rbridge.model.fit import Array, Fit
 from rbridge.model.quantity import (
@@ -120,11 +120,11 @@ class FitTrial(Trial[Fit]):
     def refit(self, at_native_sp: bool) -> Fit | None:
         # On more rows than a chunk, bam would build its bases from a sample of them.
         chunk = max(self.native.n, _BAM_CHUNK) if self.native._spec.fitter == "bam" else None
-        spec = replace(self.native._spec, control=TIGHT_CONTROL, chunk_size=chunk)
+        spec = replace(self.native._spec, chunk_size=chunk)
         if at_native_sp:
             spec = replace(spec, sp=self._native_sp())
         try:
-            return fit_spec(spec, self.data, "r")
+            return fit_spec(tightened(spec), self.data, "r")
         except FitError:
             return None
 
@@ -144,7 +144,7 @@ class FitTrial(Trial[Fit]):
             sp = scorable(sp, float(answer.prior_weights.sum()))
         if spec is answer._spec and sp == tuple(answer.sp):
             return answer.score
-        return fit_spec(replace(spec, sp=sp, control=TIGHT_CONTROL), self.data, "r").score
+        return fit_spec(tightened(replace(spec, sp=sp)), self.data, "r").score
 
     def _native_sp(self) -> tuple[float, ...]:
         """Give them in mgcv's units, which rounding decides for evenly spaced covariates."""

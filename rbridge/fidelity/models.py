@@ -1,7 +1,6 @@
 """The table of models that both engines fit."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -107,7 +106,7 @@ def _case(
 
 def _measure(spec: ModelSpec, table: Callable[[], pd.DataFrame], engine: str) -> list[Quantity]:
     if engine == "r" and spec.fitter != "glm":
-        spec = replace(spec, control=rule.TIGHT_CONTROL)
+        spec = rule.tightened(spec)
     fit = fit_spec(spec, table(), engine)
     return [*fit_quantities(fit), *_more(fit)]
 

@@ -13,18 +13,15 @@ from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 from rbridge.model.quantity import SCORE, Comparison, Quantity, compare
+from rbridge.model.spec import ModelSpec
 
 SAME_SP, DEFAULT, TIGHT, NATIVE_SP = "same sp", "default", "tight convergence", "native sp"
 NONE = "none"
 CASES = (SAME_SP, DEFAULT, TIGHT, NATIVE_SP, NONE)
 """From the closest agreement to none."""
 
-TIGHT_CONTROL: dict[str, Any] = {
-    "epsilon": 1e-12,
-    "maxit": 400,
-    "mgcv.tol": 1e-12,
-    "newton": {"conv.tol": 1e-10},
-}
+# Asked for more, mgcv's search fights rounding error, and takes many times as long to give up.
+TIGHT_CONTROL: dict[str, Any] = {"epsilon": 1e-9, "mgcv.tol": 1e-12, "newton": {"conv.tol": 1e-9}}
 _LARGEST_SP_PER_ROW = 5e6
 _EXPLANATIONS = {
     SAME_SP: "Equal to mgcv at the same smoothing parameters.",
@@ -102,6 +99,14 @@ def apply_rule(trial: Trial[Answer], default: Answer) -> Verdict[Answer]:
     else:
         note += " Given those, it does not return the native fit."
     return Verdict(with_case(nearest, first, NONE, note), own, reproduced, change)
+
+
+def tightened(spec: ModelSpec) -> ModelSpec:
+    """Ask mgcv for tight convergence."""
+    if spec.fitter == "gam" and spec.sp is None:
+        return replace(spec, control=TIGHT_CONTROL)
+    # Here the steps for the coefficients decide the accuracy, and bam's close in slowly.
+    return replace(spec, control=TIGHT_CONTROL | {"epsilon": 1e-12})
 
 
 def scorable(sp: Iterable[float], total_weight: float) -> tuple[float, ...]:

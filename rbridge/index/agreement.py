@@ -15,7 +15,7 @@ from rbridge.model.quantity import Comparison
 def compare_species(
     r: SpeciesResult,
     native: SpeciesResult,
-    index_of: Callable[[Sequence[Fit]], pd.DataFrame] | None = None,
+    index_of: Callable[[Sequence[Fit]], pd.DataFrame],
 ) -> SpeciesResult:
     """R's result, with the differences in its index and in each of its fits.
 
@@ -29,7 +29,7 @@ def compare_species(
         again |= verdicts[-1].reference is not r_part.fit
     default = compare_indices(r.index, native.index)
     index = default
-    if again and index_of is not None:
+    if again:
         index = compare_indices(index_of([each.reference for each in verdicts]), native.index)
     comparison = index.beside(default)
     for part, verdict in zip(r.parts, verdicts, strict=True):

@@ -1,6 +1,7 @@
 """A study's numbers against plain R, and the audit that guards them."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from rbridge.core.errors import RBridgeWarning
 from rbridge.studies.fishery.readings import NAMES, find_scenario
 from rbridge.studies.runner import audit
 from rbridge.studies.runner.design import Design, Model
+from rbridge.studies.runner.folder import load
 from rbridge.studies.runner.replicate import Replicate
 
 QUIET = {"jobs": 1, "report": False, "progress": False, "generator": "numpy"}
@@ -136,6 +138,13 @@ def test_a_wrong_native_index_fails_the_audit_and_the_command(tmp_path, capsys, 
     assert "The audit failed: 1 of 1" in capsys.readouterr().err
     assert "The audit failed" in (tmp_path / "report.html").read_text()
     assert pd.read_csv(tmp_path / "audit.csv")["verdict"].tolist() == ["disagrees"]
+
+
+def test_an_audit_that_the_last_release_stored_is_kept():
+    (path,) = (Path(__file__).parents[1] / "stored/format-1/study/audits").iterdir()
+    table = load(path, audit.SCHEMA).to_pandas()
+    assert table["verdict"].tolist() == ["agrees"]
+    assert audit.failures(table).empty
 
 
 @pytest.mark.r

@@ -11,6 +11,7 @@ from rbridge.model.fit import Array, ResidualType
 from rbridge.native.families.links import LINKS, inverse_link, power_derivatives
 
 Mask = NDArray[np.bool_]
+_LEAST_MEAN = 1e-150
 
 
 @stored("native/distribution")
@@ -82,7 +83,7 @@ class Distribution:
 
     def deviances(self, y: Array, mu: Array) -> Array:
         """Give each row's deviance at weight 1."""
-        p, theta = self.power, self.theta
+        p, theta, mu = self.power, self.theta, self._above_zero(mu)
         half: NDArray[np.floating]
         if p == 0:
             half = (y - mu) ** 2 / 2
@@ -104,6 +105,7 @@ class Distribution:
         self, kind: ResidualType, y: Array, mu: Array, weights: Array, newton: bool
     ) -> Array:
         """Give a residual for each row. Working ones are Newton's steps, or else scoring steps."""
+        mu = self._above_zero(mu)
         miss = y - mu
         if kind == "deviance":
             return np.sign(miss) * np.sqrt(weights * self.deviances(y, mu))
@@ -134,6 +136,10 @@ class Distribution:
         # A mean keeps to one side of zero here, although the data need not.
         side = -1.0 if self.link == "inverse" and weights @ y < 0 else 1.0
         return np.where(side * y > 0, y, side * np.abs(y).mean() / 10)
+
+    def _above_zero(self, mu: Array) -> Array:
+        """Where a term separates the zeros, a mean can underflow to 0."""
+        return np.maximum(mu, _LEAST_MEAN) if self.link == "log" else mu
 
     def _inverse_step(self, y: Array, mu: Array) -> Array:
         """Give one over each row's Newton step for its mean."""

@@ -63,3 +63,11 @@ def test_derivatives_by_the_predictor_the_shape_and_the_scale(call):
         up, down = normaliser(step), normaliser(-step)
         close(gradient[k], up[0], down[0])
         close(hessian[k], up[1], down[1])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("call", ["Tweedie(1.9)", "poisson", "nb"])
+@pytest.mark.parametrize("kind", ["deviance", "pearson", "working"])
+def test_a_mean_that_underflows_has_finite_residuals(call, kind):
+    zero = np.zeros(1)
+    assert np.isfinite(read_family(Family(call)).residuals(kind, zero, zero, zero + 1, True)).all()
