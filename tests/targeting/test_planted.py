@@ -49,3 +49,10 @@ def test_a_large_logbook_is_checked_on_a_sample(fleet, monkeypatch):
     whole = planted.planted_share(result, "cod")
     monkeypatch.setattr(planted, "_MOST_RECORDS", 1200)
     assert 0 < abs(planted.planted_share(result, "cod") - whole) < 0.1
+
+
+def test_a_constant_that_flattens_the_decline_is_named_in_place_of_the_mixture(fleet):
+    result = run(fleet(3, trips=60), targeting="none", family="lognormal", add_constant=20)
+    found = row(result)
+    assert found["status"] == "warning"
+    assert found["detail"].endswith("--family tw, or a smaller --add-constant.")

@@ -35,9 +35,19 @@ def planted_check(result: Standardization, species: str) -> Check:
     detail = f"This method found {found:z.0%} of a decline planted in your data."
     if found >= ENOUGH:
         return Check(CHECK, "", "ok", found, detail)
-    remedy = "other numbers of --tactics" if result.design.mixture else "--targeting mixture"
-    detail += f" It may hide a real decline too: compare with {remedy}."
+    detail += f" It may hide a real decline too: compare with {_remedy(result.design)}."
     return Check(CHECK, "", "warning", found, detail)
+
+
+def _remedy(design: Design) -> str:
+    options = design.options
+    if design.mixture is not None:
+        return "other numbers of --tactics"
+    if METHODS[options.targeting].reads_amounts:
+        return "--targeting mixture"
+    if options.add_constant:
+        return "--family tw, or a smaller --add-constant"
+    return "--family tw" if options.family != "tw" else "a model with fewer terms"
 
 
 def planted_share(result: Standardization, species: str) -> float:
