@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import rbridge
-from rbridge.native.families.draws import rtweedie
+from rbridge.model.draws import rtweedie
 
 YEARS, TRIPS = 20, 500
 HAULS = 300  # a year, drawn with replacement

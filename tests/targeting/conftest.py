@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rbridge.native.families.draws import rtweedie
+from rbridge.model.draws import rtweedie
 
 TRENDS = pd.Series({"cod": -0.08, "haddock": 0.0, "ling": 0.05, "tusk": -0.03})
 CATCHABILITY = np.array([[1.0, 0.8, 0.05, 0.1], [0.1, 0.05, 1.0, 0.9]])

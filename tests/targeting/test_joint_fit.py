@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 from scipy.special import logsumexp, softmax
 
-from rbridge.native.families.draws import rtweedie
+from rbridge.model.draws import rtweedie
 from rbridge.native.families.tweedie import log_density
 from rbridge.targeting.mixture.columns import Columns
 from rbridge.targeting.mixture.fit import fit_mixture

@@ -7,13 +7,13 @@ import pandas as pd
 
 from rbridge.core.errors import RBridgeError
 from rbridge.index.design import retargeted
+from rbridge.index.diagnostics.alternatives import sampled
 from rbridge.index.diagnostics.checklist import Check
 from rbridge.index.options import COUNT_FAMILIES
 from rbridge.index.refit import as_fitted
 from rbridge.index.result import Design, Standardization, estimates
 from rbridge.index.species import fit_species
 from rbridge.index.steps import record_keys
-from rbridge.logbook.selection import take
 from rbridge.targeting.methods import METHODS
 
 DECLINE = 0.05  # a year, on the log scale
@@ -73,12 +73,7 @@ def _quicker(design: Design) -> Design:
     # A spatial fit is slow, and a method that ignores the amounts cannot pass the decline to it.
     if not METHODS[options.targeting].reads_amounts and any(t.spatial for t in design.terms):
         design = replace(design, terms=tuple(term for term in design.terms if not term.spatial))
-    if len(design.data) > _MOST_RECORDS:
-        lot = pd.Series(np.random.default_rng(options.seed).random(len(design.data)))
-        place_in_year = lot.groupby(record_keys(design.data)).rank(method="first")
-        keep = (place_in_year.rank(method="first") <= _MOST_RECORDS).to_numpy()
-        design = replace(design, data=take(design.data, keep), catch=design.catch[keep])
-    return design
+    return sampled(design, _MOST_RECORDS)
 
 
 def _index(design: Design, species: str) -> pd.DataFrame:
