@@ -33,7 +33,7 @@ def locked(out: Path) -> Iterator[None]:
         )
         try:
             opened = stack.enter_context(path.open("a"))
-            stack.enter_context(filelock.FileLock(path, blocking=False))
+            stack.enter_context(filelock.FileLock(path, timeout=0))
             # A run removes the file as it ends, and a lock on a removed file keeps nobody out.
             if not os.path.samestat(os.fstat(opened.fileno()), path.stat()):
                 raise busy

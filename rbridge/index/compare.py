@@ -63,7 +63,7 @@ class IndexComparison:
         notes = {f"Note {number}": note for number, note in enumerate(self.notes, 1)}
         table = self.table.set_index("model")
         # Four figures would hide the differences between AICs.
-        table["aic"] = table["aic"].map("{:.1f}".format)
+        table[["aic", "delta_aic"]] = table[["aic", "delta_aic"]].map("{:.1f}".format)
         return notes, {f"Models of {self.species}": table}
 
 
@@ -238,7 +238,7 @@ def _cross_validate(
         # A difference of two roots is that of their squares over their sum.
         table["cv_se"] = squared.sub(squared[best], axis=0).sem() / (rmse + rmse[best])
         table["cv_rmse"] = rmse
-    return table.assign(cv_records=len(squared))
+    return table.assign(cv_records=len(squared) * table["cv_rmse"].notna())
 
 
 def _why_untested(model: _Model) -> str | None:

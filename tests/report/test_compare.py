@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import rbridge
+from rbridge import compare_indices
 from rbridge.index import compare
-from rbridge.index.compare import compare_indices
 
 pytestmark = pytest.mark.filterwarnings("ignore::rbridge.core.errors.RBridgeWarning")
 
@@ -92,7 +92,7 @@ def test_all_models_are_scored_on_the_same_records(trips, plain):
         "dpc": plain(table, targeting="dpc"),
     }
     found = compare_indices(results, folds=2)
-    assert set(found.table["cv_records"]) == {299}
+    assert found.table["cv_records"].tolist() == [299, 299, 0]
     assert found.table["cv_rmse"].isna().tolist() == [False, False, True]
     assert "made from the catch" in found.notes[-1]
     table.loc[0, "kob"] = 3

@@ -92,6 +92,11 @@ def test_the_tweedie_distribution_function_is_the_integral_of_mgcvs_density(rscr
     np.testing.assert_allclose(ours, expected, atol=1e-8)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_zero_is_certain_where_the_fitted_mean_has_underflowed():
+    assert tweedie_cdf(np.zeros(1), np.zeros(1), 1.5, 2.0) == pytest.approx(1)
+
+
 def draw(family, mean, rng):
     if family in ("tw", "tweedie"):
         return rbridge.rtweedie(mean, 1.3, 2, seed=1, engine="native")

@@ -82,6 +82,7 @@ def _poisson_rate(mu: Array, power: float, phi: Array | float) -> Array:
 
 def tweedie_cdf(y: Array, mu: Array, power: float, phi: Array | float) -> Array:
     """P(Y <= y) for a power between 1 and 2."""
+    mu = np.maximum(mu, np.finfo(np.float64).eps)  # a fitted zero can underflow
     # Dunn and Smyth (2005): Y is a Poisson number of gamma variables.
     rate = _poisson_rate(mu, power, phi)
     shape = (2 - power) / (power - 1)

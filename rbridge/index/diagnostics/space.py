@@ -116,7 +116,7 @@ def _on_map(design: Design, plane: pd.DataFrame) -> tuple[Array, Array]:
     if not is_projected(design):
         return x, y
     longitude, latitude = design.space.degrees(x, y)
-    (middle,), _ = design.space.degrees(np.zeros(1), np.zeros(1))
+    middle = design.space.degrees(np.zeros(2), np.zeros(2))[0][0]  # pyproj warns of arrays of one
     return (longitude - middle + 180) % 360 - 180 + middle, latitude
 
 
