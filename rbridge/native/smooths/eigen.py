@@ -64,14 +64,16 @@ def _block_lanczos(matrix: Array, k: int) -> tuple[Array, Array] | None:
 
 def _fresh_block(columns: Array, basis: Array) -> tuple[Array, Array]:
     """Give orthonormal rows that span some columns less the basis, and their triangular factor."""
-    fresh, triangle = map(np.asarray, qr(columns, mode="economic", check_finite=False))
+    fresh, triangle = qr(columns, mode="economic", check_finite=False)
     for _ in range(3):
         fresh = fresh - ((basis @ fresh).T @ basis).T
         gram = fresh.T @ fresh
         if np.abs(gram - np.eye(len(gram))).max() < 1e-2:
-            return np.asarray(np.linalg.inv(np.linalg.cholesky(gram)) @ fresh.T), triangle
+            return np.asarray(np.linalg.inv(np.linalg.cholesky(gram)) @ fresh.T), np.asarray(
+                triangle
+            )
         fresh = qr(fresh, mode="economic")[0]  # the columns were mostly rounding error
-    return fresh.T, triangle
+    return np.asarray(fresh.T), np.asarray(triangle)
 
 
 def _signed(vectors: Array) -> Array:

@@ -108,8 +108,7 @@ class Layout:
                 texts.append(_tied_columns(smooth.tied))
             if smooth.prepared.loose_sp and (sp[links] > 0).any():
                 texts.append(_loose_sp(smooth.plan.request))
-            lines = sp[links][1:] if smooth.plan.request.basis == "fs" else sp[:0]
-            if len(set(lines)) > 1 and (lines >= 0).any():
+            if smooth.plan.request.basis == "fs" and len(links) > 2 and (sp[links] > 0).any():
                 texts.append(_loose_lines(smooth.plan.request))
         return tuple(dict.fromkeys(texts))
 
@@ -143,7 +142,7 @@ def _tied_columns(labels: list[str]) -> str:
 def _loose_lines(request: Request) -> str:
     return (
         f"mgcv leaves to rounding which straight lines the later sp of {request.label} act on, so "
-        "its fit may differ. Write m=1, or give those sp one value."
+        "its fit may differ. Write m=1, which leaves it no choice."
     )
 
 

@@ -139,9 +139,8 @@ def _spline(
     pooled = np.hstack([other.points for other in linked]) if len(linked) > 1 else plan.points
     multiplier = plan.placement.multiplier
     centred = multiplier is None or not np.ptp(multiplier)  # ?gam.models
-    order = Order(
-        linked[0].inner, centred, spec.select, plan.request.basis == "fs", spec.fitter == "bam"
-    )
+    swept = spec.fitter == "bam" and not spec.discrete
+    order = Order(linked[0].inner, centred, spec.select, plan.request.basis == "fs", swept)
     prepared = cache.prepare(order, Covariates(pooled, plan.levels, shared))
     rows = plan.points.shape[1]
     start = rows * [other is plan for other in linked].index(True)
