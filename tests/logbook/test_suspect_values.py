@@ -112,7 +112,7 @@ def test_pounds_show_as_a_step_in_every_species(case):
 
 
 def test_a_column_of_units(case, clean, assert_same):
-    assert "'kg', 'lb'" in only(case("units_lb.csv").warnings)
+    assert re.search(r"'kg', 'lb'.*factor of 2\.205", only(case("units_lb.csv").warnings))
     log = case("units_lb.csv", units="unit")
     assert log.warnings == ()
     np.testing.assert_allclose(log.catch["cod"], clean["cod"], atol=0.25)

@@ -113,10 +113,14 @@ def unit_warnings(table: Table, converted: list[str], species: str | None = None
         groups = pd.factorize(table.cells(str(species)).text())[0] if within else codes * 0
         if units.groupby(groups).nunique().max() > 1:
             rarer = (units.notna() & (units != units.mode()[0])).to_numpy()
+            known = [unit for each in labels if (unit := unit_of(each))]
+            apart = max(size for _, size in known) / min(size for _, size in known) if known else 1
+            effect = f", so the index may be out by a factor of {apart:,.4g}" if apart > 1 else ""
             warnings.append(
                 f"Column {name!r} has more than one unit, {listing(filter(None, labels))} (the "
                 f"less common in {table.where(table.rows[rarer])}), but all amounts were taken as "
-                f"they stand. To convert the catch or the effort, give --units {shlex.quote(name)}."
+                f"they stand{effect}. To convert the catch or the effort, give --units "
+                f"{shlex.quote(name)}."
             )
     return warnings
 

@@ -32,8 +32,6 @@ from rbridge.logbook.reading.trips import Trips
 from rbridge.logbook.reading.units import convert
 from rbridge.logbook.reading.years import check_filled, holds_dates
 
-__all__ = ["Names", "as_list", "drop_faulty", "read_logbook"]
-
 Sheets = str | int | Sequence[str | int] | None
 
 
