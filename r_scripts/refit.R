@@ -83,7 +83,7 @@ with_gam <- function(part, data) {
   ))
   if (!fit$converged) warning("Not converged: ", deparse1(part$formula))
   # The mean of a lognormal variable has half the residual variance added.
-  shift <- if (isTRUE(part$lognormal)) fit$sig2 / 2 else part$shift
+  shift <- if (isTRUE(part$lognormal)) fit$sig2 / mean(fit$prior.weights) / 2 else part$shift
   list(covariance = fit$Vp, predict = function(rows, unseen) {
     x <- stats::predict(fit, rows, type = "lpmatrix")
     # A random effect is zero unless the rows name a level that the records have.

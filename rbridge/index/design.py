@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rbridge.core.errors import InputError
-from rbridge.core.names import counted, quoted
+from rbridge.core.names import counted, fold, quoted
 from rbridge.index.identify import check_model
 from rbridge.index.layout import with_layout
 from rbridge.index.mixture import with_tactics
@@ -16,7 +16,7 @@ from rbridge.index.model_terms import in_time, model_terms, read_knots, simple_t
 from rbridge.index.options import Options
 from rbridge.index.plan import record_weights
 from rbridge.index.result import Design
-from rbridge.index.space import find_space, space_terms
+from rbridge.index.space import date_line_warnings, find_space, space_terms
 from rbridge.index.steps import PER_YEAR, Steps, record_keys
 from rbridge.index.terms import (
     LOG_EFFORT,
@@ -49,6 +49,7 @@ def build_design(log: Logbook, options: Options, grid: Any = None) -> Design:
         found, options, factor=options.zero_factor, linear=options.zero_linear
     )
     space = find_space(found, options, columns_of(own if grid is None else terms))
+    found.warnings += date_line_warnings(space, found, columns_of(terms))
     needed = columns_of([*terms, *zero_terms])
     needed += [*(space.sources if space else ()), *_add_weights(found, options.weights)]
     if options.space_time == "smooth":
@@ -145,7 +146,7 @@ def _add_weights(found: Variables, name: str | None) -> list[str]:
     """Add the records' weights, or the cells from which each fit works out its own."""
     if name is None:
         return []
-    if name == "cell":
+    if fold(name) == "cell":
         cells = found.log.covariate(name, "factor").cat.codes
         found.data[WEIGHT_CELL], found.labels[WEIGHT_CELL] = cells.where(cells >= 0), name
         return [WEIGHT_CELL]

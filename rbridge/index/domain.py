@@ -50,8 +50,8 @@ class Domain:
             some = np.arange(start, min(start + cells, len(rows)))
             yield rows.iloc[some.repeat(len(keys))].assign(**{KEY: np.tile(keys, len(some))})
 
-    def weights(self, keys: Sequence[int]) -> "pd.Series[float]":
+    def weights(self, keys: list[int]) -> "pd.Series[float]":
         """The total weight of each step: its area, or 1 for a mean."""
         if KEY in self.rows:
             return self.rows.groupby(KEY)[SHARE].sum().reindex(keys)
-        return pd.Series(self.rows[SHARE].sum(), keys)
+        return pd.Series(float(self.rows[SHARE].sum()), pd.Index(keys))

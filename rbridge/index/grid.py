@@ -24,7 +24,7 @@ from rbridge.logbook.reading.options import FileOptions
 from rbridge.logbook.reading.table import read_table
 
 _AREA_NAMES = ("area", "km2", "area_km2", "cell_area", "area_km", "hectares")
-_PERIODS = ("quarter", "month")
+_PERIODS = ("quarter", "qtr", "month")
 # A grid may reach beyond the records or cover a part of them. These ratios mean another unit.
 _LEAST_INSIDE, _SPREAD_RATIO, _SIZE_RATIO = 0.05, 30.0, 1.5
 _NOTICEABLY_BEYOND = 0.1
@@ -186,17 +186,14 @@ class Grid:
         table, steps = self.table, self.variables.steps
         names = ["year", str(self.variables.log.options.get("year", "year"))]
         column = next((table.find(name) for name in names if table.has(name)), None)
-        derived = Derived(year=column, season_start=steps.season_start)
-        own: dict[str, Floats] = {}
-        if column is not None:
-            own["year"] = self._complete(column, derived.years(table))
-        if (periods := self._periods(derived, steps)) is not None:
-            own["period"] = periods
-            self.used |= {
-                n: table.cells(n).text() for n in (column, *_PERIODS) if n and table.has(n)
-            }
-        if not own:
+        if column is None:
             return np.zeros(len(table), dtype=np.int64), None
+        derived = Derived(year=column, season_start=steps.season_start)
+        # Whole years are those of the index. With periods they are read as a logbook's are.
+        own = {"year": self._complete(column, table.years(column))}
+        if (periods := self._periods(derived, steps)) is not None:
+            own = {"year": derived.years(table), "period": periods}
+            self.used |= {n: table.cells(n).text() for n in (column, *_PERIODS) if table.has(n)}
         times = pd.DataFrame(own).astype(np.int64)
         wanted = pd.DataFrame({"key": keys, "year": steps.year(keys), "period": steps.period(keys)})
         when = wanted.merge(times.rename_axis("cell").reset_index(), on=list(own))[["key", "cell"]]
@@ -205,14 +202,14 @@ class Grid:
                 f"It has no cell for {steps.name(absent)}. Add them, or leave out its column of "
                 "years to use the same cells throughout."
             )
-        if when["key"].value_counts().nunique() > 1:
-            sizes = when["key"].value_counts()
+        sizes = when["key"].value_counts().sort_values()
+        if sizes.iloc[0] < sizes.iloc[-1]:
+            fewest, most = steps.labels(sizes.index[[0, -1]])
             self.warnings.append(
-                f"It has {sizes.min():,} cells in {steps.name([int(sizes.idxmin())])} but "
-                f"{sizes.max():,} in {steps.name([int(sizes.idxmax())])}. The index then follows "
-                "the area covered as well as the density."
+                f"It has {sizes.iloc[0]:,} cells in {fewest} but {sizes.iloc[-1]:,} in {most}. The "
+                "index then follows the area covered as well as the density."
             )
-        return times.groupby(list(own)).ngroup().to_numpy(dtype=np.int64), when
+        return np.asarray(times.groupby(list(own)).ngroup(), dtype=np.int64), when
 
     def _periods(self, derived: Derived, steps: Steps) -> Floats | None:
         if steps.per_year == 1:
@@ -233,8 +230,9 @@ class Grid:
         """A place may come twice if it is split between strata. Without places, a whole row."""
         if space is None:
             table = self.table.grid.body.astype(str)
-            if values.shape[1] > values.select_dtypes("category").shape[1]:
-                return  # cells without names may well be alike in depth
+            placed = any(is_named_like(a, n) for a in ("x", "longitude") for n in self.table.names)
+            if not placed and values.shape[1] > values.select_dtypes("category").shape[1]:
+                return  # cells without a position may well be alike in depth
         else:
             table = values[[*space.sources, *values.select_dtypes("category")]].round(6)
             table = table.assign(**{"a.time": time, "a.region": region})

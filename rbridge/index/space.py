@@ -16,7 +16,7 @@ from rbridge.core.stored import stored
 from rbridge.index.options import Options
 from rbridge.index.terms import EAST, NORTH, TIME, Term
 from rbridge.index.variables import Recipe, Variables
-from rbridge.logbook.projection import equal_area, project
+from rbridge.logbook.projection import equal_area, middle_longitude, near_longitude, project
 from rbridge.logbook.reading.cells import Floats, Integers
 from rbridge.model.ties import safe_k
 
@@ -118,6 +118,22 @@ def _projected(variables: Variables, longitude: str, latitude: str) -> Space:
         variables.data[column] = coordinate(axis, variables.data)
         variables.labels[column] = labels[axis]
     return Space(EAST, NORTH, (longitude, latitude), labels, projection)
+
+
+def date_line_warnings(
+    space: Space | None, variables: Variables, columns: Sequence[str]
+) -> list[str]:
+    """A term of longitude itself puts neighbours far apart where the numbers jump by 360."""
+    if space is None or space.projection is None or space.sources[0] not in columns:
+        return []
+    east, name = variables.data[space.sources[0]].dropna(), variables.labels[space.sources[0]]
+    if np.ptp(east) < np.ptp(near_longitude(east, middle_longitude(east))) + 90:
+        return []
+    return [
+        f"{quoted(name)} jumps by 360 degrees within the fishery, which tears its terms apart. "
+        f"Use --space, or write I(({name} + 180) %% 360) near Greenwich and I({name} %% 360) near "
+        "the date line."
+    ]
 
 
 def space_terms(space: Space, data: pd.DataFrame, options: Options) -> list[Term]:

@@ -1,6 +1,7 @@
 """Fits the planned models of some species and turns them into results."""
 
 import hashlib
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -143,13 +144,20 @@ def _count_result(design: Design, plan: Plan, engine: str, checks: bool) -> Spec
         parts=(part,),
         engine=fit.engine,
         converged=fit.converged,
-        warnings=(*plan.warnings, *fit.warnings),
+        warnings=(*plan.warnings, *(_with_labels(text, design) for text in fit.warnings)),
         dropped=plan.dropped,
         subset=plan.subset,
         comparison=fit.comparison,
         counts=fit,
         steps=design.steps,
     )
+
+
+def _with_labels(text: str, design: Design) -> str:
+    """A count model knows a step only by its key."""
+    keys = design.data["year"].cat.categories
+    labels = dict(zip(keys, design.steps.labels(keys), strict=True))
+    return re.sub(r"\b\d{5,6}\b", lambda found: labels.get(found[0], found[0]), text)
 
 
 def _count_model(design: Design, part: Part) -> CountModel:

@@ -151,13 +151,13 @@ def standardize(
 def _run(
     log: Logbook, options: Options, grid: Any, jobs: int | None, progress: bool
 ) -> Standardization:
-    warned = bool(log.suspects)
     if options.targeting == "none":  # then another species' blank says nothing about the target
         log = log.with_blanks()
     log, account, remarks = apply_filters(log, options.keep, options.core)
-    log = log.checked(options.target or None)
-    for message in () if warned else log.suspects:
-        warnings.warn(message, RBridgeWarning, stacklevel=4)
+    if account:  # a filter may have settled what was suspect
+        warned, log = bool(log.suspects), log.checked(options.target or None)
+        for message in () if warned else log.suspects:
+            warnings.warn(message, RBridgeWarning, stacklevel=4)
     design = _with_targets(build_design(log, options, grid))
     design = replace(design, filters=account, warnings=(*remarks, *design.warnings))
     for each in account if progress else ():

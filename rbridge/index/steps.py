@@ -47,7 +47,7 @@ class Steps:
 
     def middle(self, keys: ArrayLike) -> Floats:
         """The middle of each step: 2001.5 for a year, and 2001.125 for its first quarter."""
-        return self.year(keys) + (self.period(keys) - 0.5) / self.per_year
+        return np.asarray(self.year(keys) + (self.period(keys) - 0.5) / self.per_year, np.float64)
 
     def time(self, keys: ArrayLike) -> Floats:
         """Each step as a number: the year itself, or the middle of a quarter or a month."""

@@ -59,7 +59,8 @@ def log_shift(part: Part) -> float:
     """What turns a linear predictor into the log of a mean catch per unit of effort."""
     assert part.fit is not None
     if part.response == "log_cpue":
-        return part.fit.scale / 2
+        # The variance of a record of average weight, whatever the weights' unit.
+        return float(part.fit.scale / part.fit.prior_weights.mean() / 2)
     if "log_effort" in part.data:  # the prediction is the catch with the typical effort
         return float(part.data["log_effort"].iloc[0] - np.log(part.data["effort"].iloc[0]))
     return 0.0

@@ -280,7 +280,8 @@ def match_levels(names: list[str], levels: list[str]) -> list[int]:
 
 
 def _levels(codes: Any, labels: list[str]) -> pd.Categorical:
-    return pd.Categorical.from_codes(codes, pd.Index(labels))
+    levels: pd.Index[Any] = pd.Index(labels)
+    return pd.Categorical.from_codes(codes, levels)
 
 
 def _truths(values: Any, missing: Any) -> BooleanArray:

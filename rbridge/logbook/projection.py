@@ -38,7 +38,7 @@ def project(
 
     given = np.array([x, y], dtype=np.float64)
     # Rounded, so that 185 and -175 degrees are one place to the last digit.
-    made = np.round(Proj(projection)(*given, inverse=inverse), 6)
+    made = np.round(Proj(projection)(given[0], given[1], inverse=inverse), 6)
     made[:, np.isnan(given).any(axis=0)] = np.nan
     return made[0], made[1]
 

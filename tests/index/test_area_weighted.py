@@ -138,7 +138,7 @@ out$`year by area` <- index(list(fit), yearly(strata), exp, TRUE)
 
 k <- mean(d$cpue) / 10
 fit <- gam(log(cpue + k) ~ fyear + te(longitude, latitude, k = 3) + log(depth), data = d,
-           weights = hours, method = "REML")
+           weights = hours / mean(hours), method = "REML")
 out$`added constant` <- index(list(fit), rows, function(e) exp(e + fit$sig2 / 2) - k, FALSE)
 
 # The whole time factor is here, and mgcv drops the coefficient that is too many.

@@ -39,6 +39,7 @@ BAD_GRIDS = {
     "none of the model's covariates": ({"smooth": "depth"}, lambda g: g.drop(columns="depth")),
     r"'depth' has gaps \(row 4\)": (PLANE, lambda g: g.assign(depth=g["depth"].mask(g.index == 3))),
     r"repeated cells \(rows 550, 551\)": (PLANE, lambda g: pd.concat([g, g[:2]])),
+    "repeated cells .row 550": ({"smooth": "depth"}, lambda g: pd.concat([g, g[:1]])),
     "no cell for 2005": (PLANE, lambda g: by_year(g, range(2001, 2005))),
     "'x' runs from .* same units": (PLANE, lambda g: g.assign(x=g["x"] * 1000, y=g["y"] * 1000)),
     "'x' runs from -0.2.* same units": (PLANE, lambda g: g.assign(x=g["x"] / 1000)),
@@ -91,6 +92,8 @@ def test_the_date_line_changes_nothing(index_of, fishery, grid):
         index_of(grid=grid, **options),
     )
     same(index_of(tows=moved(fishery[0]), **options), index_of(**options))
+    torn = index_of(tows=moved(fishery[0]), terms="te(longitude, latitude, k=3)")
+    assert "'longitude' jumps by 360" in torn.warnings[0]
 
 
 def test_the_projection_keeps_areas():
@@ -135,6 +138,19 @@ def test_a_grid_may_change_with_the_year(index_of, grid):
         / index_of(grid=grid, **options).index["index"]
     )
     np.testing.assert_allclose(ratio, [1, 1, 2, 1, 1])
+
+
+def test_a_grid_may_change_with_the_quarter_of_a_fishing_year(index_of, grid):
+    cells = by_year(grid[::20], range(2000, 2006))
+    options = {"linear": "depth", "step": "quarter", "area": "km2", "scale": "none"}
+    options |= {"reading": {"season_start": 7}, "target": "cod"}
+    plain = index_of(grid=cells, **options).index
+    quarters = pd.concat(
+        cells.assign(year=cells["year"].astype(str) + f"Q{q}", km2=cells["km2"] * q)
+        for q in range(1, 5)
+    )
+    ratio = index_of(grid=quarters, **options).index["index"] / plain["index"]
+    np.testing.assert_allclose(ratio, np.take([3, 4, 1, 2], plain["period"] - 1))
 
 
 def test_a_level_without_catch_has_no_fish_and_one_without_zeros_always_has(index_of, fishery):

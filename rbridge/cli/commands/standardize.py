@@ -134,7 +134,9 @@ def command(
         # The values are checked after the filters, and blanks count only if the model needs them.
         with warnings.catch_warnings(action="ignore", category=RBridgeWarning):
             log = read_logbook(file, **reading, check=False)
-        for message in (log.with_blanks() if targeting == "none" else log).warnings:
+        log = log.with_blanks() if targeting == "none" else log
+        log = log if keep or core_fleet else log.checked(target)
+        for message in log.warnings:
             warnings.warn(message, RBridgeWarning, stacklevel=1)
         exports.check_years(log)
         result = standardize(log, **model, progress=True)
