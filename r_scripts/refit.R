@@ -88,7 +88,8 @@ with_gam <- function(part, data) {
     x <- stats::predict(fit, rows, type = "lpmatrix")
     # A random effect is zero unless the rows name a level that the records have.
     for (smooth in fit$smooth) {
-      zero <- Reduce(`|`, unseen[intersect(smooth$term, names(unseen))], smooth$label %in% part$zero)
+      own <- unseen[intersect(smooth$term, names(unseen))]
+      zero <- Reduce(`|`, own, smooth$label %in% part$zero)
       x[zero, smooth$first.para:smooth$last.para] <- 0
     }
     eta <- drop(x %*% stats::coef(fit))

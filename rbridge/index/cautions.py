@@ -90,7 +90,7 @@ def _reference(design: Design, one: SpeciesResult, presence: Part) -> Iterator[s
         moves = pd.DataFrame({level: logs(column, level) - own for level in common})
         moves -= moves.mean()
         level = str(moves.abs().max().idxmax())
-        key = moves.index[moves[level].abs().to_numpy().argmax()]
+        key = moves.index[int(moves[level].abs().argmax())]
         if abs(move := moves[level].loc[key]) > np.log(_NOTICEABLE_RATIO):
             label = design.labels[column]
             yield (

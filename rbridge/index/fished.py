@@ -9,9 +9,10 @@ from rbridge.index.space import Space
 from rbridge.logbook.projection import cell_area, middle_longitude, near_longitude
 from rbridge.logbook.reading.cells import Floats, Integers
 
-_MOST_CELLS = 2500
+_FEWEST_CELLS, _MOST_CELLS = 50, 2500
 # Too fine a mesh has few neighbouring cells, or empty cells between fished ones.
 _WHOLE, _WHOLE_LATTICE, _HOLES = 0.8, 0.5, 0.03
+_LONE = 0.05
 _UNEXPLAINED = 0.25
 
 
@@ -75,12 +76,18 @@ def _finest_whole(points: Floats) -> float:
     extent = np.ptp(points, axis=0).max()
     powers = np.floor(np.log10(extent)) - np.arange(4)
     sizes = np.sort(np.outer(10**powers, [1, 1.5, 2, 2.5, 3, 4, 5, 7.5]).ravel())
-    sizes = sizes[sizes <= extent / 3]
-    whole, holes, count = np.array([_wholeness(_places(points, size)) for size in sizes]).T
-    sound = (whole >= _WHOLE) & (holes <= _HOLES)
-    return float(
-        sizes[np.where(count > _MOST_CELLS, -np.inf, np.where(sound, 1, whole - holes)).argmax()]
-    )
+    meshes = {float(size): _wholeness(_places(points, size)) for size in sizes[sizes <= extent / 3]}
+    for size, (whole, holes, count) in meshes.items():
+        if whole >= _WHOLE and holes <= _HOLES and _FEWEST_CELLS <= count <= _MOST_CELLS:
+            return size
+    # A strip of coast or scattered banks are never whole. There the mesh is fine enough for a new
+    # record to be unlikely to open a new cell, which the share of lone positions estimates.
+    distinct = np.unique(points, axis=0)
+    for size, (_, _, count) in meshes.items():
+        lone = np.unique(_numbered(_places(distinct, size)), return_counts=True)[1] == 1
+        if count <= _MOST_CELLS and lone.sum() <= _LONE * len(distinct):
+            return size
+    return max(meshes)
 
 
 def _places(points: Floats, size: float | Floats) -> Integers:

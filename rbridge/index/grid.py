@@ -48,7 +48,8 @@ class Grid:
 
     def __init__(self, source: Any, variables: Variables, wanted: Sequence[str]) -> None:
         self.variables, reading = variables, variables.log.options
-        saved = FileOptions(missing=tuple(np.atleast_1d(reading.get("missing", ()))))
+        codes = map(str, np.atleast_1d(reading.get("missing", ())))
+        saved = FileOptions(missing=tuple(code for code in codes if "=" not in code))
         self.table = read_table(source, saved, wanted)
         self.used: dict[str, Any] = {}
         self.warnings: list[str] = []

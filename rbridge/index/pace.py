@@ -41,10 +41,10 @@ def still_fitting(seconds: float, every: float = _BEAT) -> Iterator[None]:
 
     def beat() -> None:
         while not done.wait(max(every, (time.monotonic() - started) / 10)):
-            spent, guess = (
-                timedelta(seconds=round(s)) for s in (time.monotonic() - started, seconds)
-            )
-            print(f"Fitting in R: {spent} so far, of roughly {guess}.", file=sys.stderr, flush=True)
+            spent = time.monotonic() - started
+            guess = f", of roughly {timedelta(seconds=round(seconds))}" * (spent < seconds)
+            so_far = timedelta(seconds=round(spent))
+            print(f"Fitting in R: {so_far} so far{guess}.", file=sys.stderr, flush=True)
 
     thread = threading.Thread(target=beat, daemon=True)
     thread.start()

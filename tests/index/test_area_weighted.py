@@ -61,6 +61,17 @@ CASES = {
         "area": "km2",
     },
 }
+# Only refit.R repeats these.
+AWKWARD = {
+    "levels without catch or zeros": {"terms": "zone", "family": "delta-gamma", "region": "zone"},
+    "a yearly grid with a new vessel": {"random": "vessel", "terms": "I(depth * (year - 2000))"},
+    "a season by region": {
+        "terms": "region * factor(quarter)",
+        "step": "quarter",
+        "family": "gaussian",
+    },
+    "free effort": {"target": "shark", "family": "poisson", "effort_as": "covariate"},
+}
 
 # The gradient is taken by differences, so that no formula is shared with the package.
 BY_HAND = """
@@ -166,7 +177,15 @@ def results(fishery, tows, index_of):
         grid = fishery[1] if options.get("grid") else None
         return index_of(tows=tows, engine=engine, **options | {"grid": grid})
 
-    return {(name, e): run(e, options) for name, options in CASES.items() for e in ("r", "native")}
+    found = {(name, e): run(e, options) for name, options in CASES.items() for e in ("r", "native")}
+    uneven = (tows["redfish"] + (tows["zone"] == "south")) * (tows["zone"] != "north")
+    uneven = tows.assign(redfish=uneven * np.where(tows["vessel"] < "V10", 3, 1))
+    cells = pd.DataFrame({"vessel": ["V05", "new"], "depth": [80, 120]})
+    cells = pd.concat(cells.assign(year=y, depth=cells["depth"] + y % 7) for y in range(2001, 2006))
+    for name, options in AWKWARD.items():
+        grid = cells if "random" in options else None
+        found[name, "r"] = index_of(tows=uneven, engine="r", scale="none", grid=grid, **options)
+    return found
 
 
 @pytest.fixture(scope="module")
@@ -178,7 +197,7 @@ def in_r(fishery, tows, results, rscript, tmp_path_factory):
         code += (
             f"out$`native {name}` <- {function}(c({', '.join(map(str, one.parts[0].fit.sp))}))\n"
         )
-    for name in CASES:
+    for name in CASES | AWKWARD:
         result, folder = results[name, "r"], tmp_path_factory.mktemp("script")
         for file, content in script_files(result, dict.fromkeys(result.species, "fish")).items():
             (folder / file).write_bytes(content)
@@ -213,7 +232,7 @@ def test_a_region_has_the_index_of_its_own_cells(results, in_r, engine):
     np.testing.assert_allclose(regions.groupby("year")["share"].sum(), 1)
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", CASES | AWKWARD)
 def test_the_script_gives_the_same_index(results, in_r, case):
     theirs = pd.DataFrame(in_r[f"script of {case}"])
     np.testing.assert_allclose(results[case, "r"].index[theirs.columns], theirs, rtol=1e-6)

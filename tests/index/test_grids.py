@@ -78,6 +78,7 @@ def test_a_grid_is_read_as_tolerantly_as_a_logbook(index_of, grid, tmp_path):
     text = loose.to_csv(sep=";", decimal=",", index=False)
     path.write_bytes(f"Grille de l'été\n\n{text}".encode("cp1252"))
     options = GLOBE | {"factor": "zone", "area": "km2", "scale": "none"}
+    options["reading"] = {"missing": "month=99"}
     same(index_of(grid=path, **options), index_of(grid=grid, **options))
 
 
@@ -182,6 +183,14 @@ def test_without_a_grid_the_fished_cells_are_used_and_named(index_of, grid):
     result = index_of(scale="none", **GLOBE)
     assert any("ever fished" in text and "'depth'" in text for text in result.warnings)
     assert result.design.domain.cells["area"].sum() == pytest.approx(grid["km2"].sum(), rel=0.2)
+
+
+def test_the_fished_cells_of_a_winding_coast_keep_to_it(index_of, fishery):
+    rng = np.random.default_rng(1)
+    angle, radius = rng.uniform(0, np.pi, 500), rng.uniform(300, 320, 500)
+    tows = fishery[0].assign(x=radius * np.cos(angle), y=radius * np.sin(angle))
+    area = index_of(tows=tows, space="x,y", space_k=6).design.domain.cells["area"].sum()
+    assert 1 < area / (np.pi * 310 * 20) < 2
 
 
 def test_records_on_a_lattice_of_degrees_are_their_own_cells(index_of, fishery):
