@@ -68,7 +68,8 @@ AWKWARD = {
     "a season by region": {
         "terms": "region * factor(quarter)",
         "step": "quarter",
-        "family": "gaussian",
+        "family": "lognormal",
+        "target": "cod",
     },
     "free effort": {"target": "shark", "family": "poisson", "effort_as": "covariate"},
 }
@@ -167,7 +168,7 @@ STOPS_EARLY = {"survey": "survey", "trend in a tensor": "tensor"}
 
 @pytest.fixture(scope="module")
 def tows(fishery):
-    tows = fishery[0].drop(columns="date")
+    tows = fishery[0].drop(columns="date").assign(quarter=(fishery[0]["month"] + 2) // 3)
     return tows.assign(region=np.where(tows["x"] > tows["x"].median(), "east", "west"))
 
 
@@ -219,8 +220,9 @@ def test_the_index_and_its_errors_are_those_of_plain_r(results, in_r, case, engi
 @pytest.mark.parametrize("case", STOPS_EARLY)
 def test_where_mgcv_stops_early_it_confirms_the_native_index(results, in_r, case):
     theirs = in_r[f"native {case}"]
-    assert theirs["score"] <= in_r[case]["score"]
-    np.testing.assert_allclose(results[case, "native"].index["index"], theirs["index"], rtol=1e-3)
+    assert theirs["score"] <= in_r[case]["score"] + 1e-6
+    for column in ("index", "se_log"):
+        np.testing.assert_allclose(results[case, "native"].index[column], theirs[column], rtol=1e-3)
 
 
 @pytest.mark.parametrize("engine", ["r", "native"])
