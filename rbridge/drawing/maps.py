@@ -18,6 +18,7 @@ Floats = NDArray[np.float64]
 
 _PIXELS = 150
 _NEIGHBOURS = 4
+_CORNERS = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])[:, :, None]
 # Inches.
 _LEFT, _RIGHT, _GAP, _TITLE, _BELOW, _TALLEST = 0.7, 0.15, 0.12, 0.27, 1.15, 2.6
 
@@ -63,6 +64,23 @@ class Frame:
 def binned(frame: Frame, x: Floats, y: Floats, values: Floats, count: int) -> Floats:
     """The sum of the values in each bin, as an image."""
     return np.asarray(np.histogram2d(x, y, frame.edges(count), weights=values)[0].T)
+
+
+def spread(frame: Frame, x: Floats, y: Floats, values: Floats, count: int) -> Floats:
+    """Like `binned`, but each value is shared among the four nearest bins that hold a point.
+
+    Plain bins show false stripes where their width beats against a survey's regular stations.
+    """
+    used = np.pad(binned(frame, x, y, np.ones(len(x)), count) > 0, 1)
+    across, up = (
+        (at - edge[0]) / (edge[1] - edge[0]) + 0.5
+        for at, edge in zip((x, y), frame.edges(count), strict=True)
+    )
+    rows, columns = up.astype(int) + _CORNERS[0], across.astype(int) + _CORNERS[1]
+    shares = (1 - np.abs(up - rows)) * (1 - np.abs(across - columns)) * used[rows, columns]
+    image = np.zeros(used.shape)
+    np.add.at(image, (rows, columns), values * shares / shares.sum(axis=0))
+    return image[1:-1, 1:-1]
 
 
 def painted(frame: Frame, x: Floats, y: Floats, values: Floats) -> Floats:

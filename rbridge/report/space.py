@@ -49,7 +49,8 @@ def fleet_section(design: Design) -> list[Picture]:
         return []
     caption = (
         "A fleet that moves changes the nominal catch rate even if the stock does not change. "
-        "Blank squares were not fished in that period."
+        "Blank squares were not fished in that period. Each record's effort is shared among the "
+        "fished squares nearest to it."
     )
     return [picture(effort_map(design), "Map of effort", caption)]
 

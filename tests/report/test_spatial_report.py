@@ -13,6 +13,7 @@ from scipy import stats
 
 import rbridge
 from rbridge import plots
+from rbridge.drawing import maps
 from rbridge.index.diagnostics import alternatives
 
 pytestmark = pytest.mark.filterwarnings("ignore::rbridge.core.errors.RBridgeWarning")
@@ -89,6 +90,16 @@ def test_the_maps_show_each_number_in_its_place(moving, found, fishery):
     np.testing.assert_allclose(
         efforts, fishery.trips.query("hours < 4.9").groupby("year")["hours"].sum()
     )
+
+
+def test_a_survey_of_regular_stations_has_no_stripes_on_the_map_of_effort():
+    x, y = (axis.ravel() for axis in np.meshgrid(np.arange(30.0), np.arange(30.0)))
+    frame = maps.Frame.around(x, y, ("x", "y"), degrees=False)
+    plain, spread = (
+        f(frame, x, y, np.ones(900), 27)[3:-3, 3:-3] for f in (maps.binned, maps.spread)
+    )
+    assert plain.max() / plain.min() == 4
+    assert spread.max() / spread.min() < 1.3
 
 
 def test_a_patch_that_the_model_misses_shows_on_the_map_across_the_date_line(fishery):

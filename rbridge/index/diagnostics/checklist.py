@@ -137,7 +137,8 @@ def extrapolation_check(one: SpeciesResult) -> Check:
     assert one.extrapolation is not None
     shares, noun = one.extrapolation, one.steps.noun
     large, most = shares.index[shares > LARGE_SHARE], float(shares.max())
-    detail = f"At most {most:.1%} of a {noun}'s index comes from cells far from its records."
+    share = "Less than 1%" if most < 0.01 else f"At most {most:.0%}"
+    detail = f"{share} of a {noun}'s index comes from cells far from its records."
     if large.empty:
         return Check("extrapolation", "", "ok", most, detail)
     detail += f" The share is over {LARGE_SHARE:.0%} in {one.steps.name(large)}."

@@ -20,7 +20,7 @@ _RESIDUAL_RANGE = 4
 def effort_map(places: Places, label: str) -> Figure:
     """The effort in each square, by period."""
     frame, count = _frame(places), _bins(places, records_in_each=4, most=40)
-    sums = {name: maps.binned(frame, *points, count) for name, points in _by_period(places)}
+    sums = {name: maps.spread(frame, *points, count) for name, points in _by_period(places)}
     images = {name: np.where(image > 0, image, np.nan) for name, image in sums.items()}
     return maps.panels(frame, images, label, "viridis_r", _log_scale(images))
 
