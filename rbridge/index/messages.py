@@ -1,10 +1,12 @@
 """Puts the warnings of a run in order, and says once what holds for several species."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from rbridge.core.names import listing
 
-# These only give account of what was done. The rest may call for another model.
+_GRAVE = re.compile(r"[Dd]o not use this index|engines disagree")
+# One sentence of this kind only gives account of what was done. A second would give advice.
 _ROUTINE = ("Left out", "No index for species")
 
 
@@ -13,8 +15,14 @@ def in_order(
 ) -> tuple[str, ...]:
     """Failures, then what could change the index, then the account of records left out."""
     others = [*((text, text) for text in shared), *_folded(by_species)]
-    others.sort(key=lambda pair: pair[0].startswith(_ROUTINE))
+    others.sort(key=lambda pair: _rank(pair[0]))
     return (*failures, *(line for _, line in others))
+
+
+def _rank(text: str) -> int:
+    if _GRAVE.search(text):
+        return 0
+    return 2 if text.startswith(_ROUTINE) and ". " not in text else 1
 
 
 def _folded(by_species: Mapping[str, Sequence[str]]) -> Iterator[tuple[str, str]]:

@@ -171,10 +171,13 @@ def test_a_vast_number_of_draws_is_refused():
 
 def test_warnings_that_matter_come_first_and_repeats_are_folded():
     species = {"cod": ["Wide. By 2.", "No catch in 2001."], "hake": ["Wide. By 3."]}
+    species["sole"] = ["Left out 9 zeros. Prefer tw.", "Stuck. Do not use this index."]
     assert in_order(["ling failed."], ["Left out 3 records."], species) == (
         "ling failed.",
+        "sole: Stuck. Do not use this index.",
         "cod, hake: Wide. For 'cod': By 2.",
         "cod: No catch in 2001.",
+        "sole: Left out 9 zeros. Prefer tw.",
         "Left out 3 records.",
     )
 

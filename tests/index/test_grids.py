@@ -241,6 +241,15 @@ def test_empty_cells_are_named_whether_refused_or_filled(index_of, fishery):
     assert any("'2002 / north'" in text for text in filled.warnings)
 
 
+def test_a_year_without_catch_in_one_area_counts_as_no_fish_there(index_of, fishery):
+    tows = fishery[0].copy()
+    tows.loc[(tows["year"] == 2002) & (tows["zone"] == "north"), "cod"] = 0
+    result = index_of("cod", tows, terms="factor(year) * zone", scale="none")
+    means = (tows["cod"] / tows["hours"]).groupby([tows["year"], tows["zone"]]).mean()
+    np.testing.assert_allclose(result.index["index"], means.groupby("year").mean(), rtol=1e-4)
+    assert result.index["se_log"].max() < 0.3
+
+
 def test_a_trend_for_each_level_fits_beside_the_time_factor(index_of, fishery):
     result = index_of("cod", terms="zone * year", family="gaussian", scale="none")
     tows = fishery[0]
