@@ -22,14 +22,27 @@ def test_a_clean_file_has_no_warning(case):
     assert log.warnings == log.covariate("vessel").attrs["warnings"] == ()
 
 
-def test_a_catch_in_grams_is_named_with_its_true_effect_on_the_index(case, clean, assert_same):
+def test_a_catch_in_grams_is_named(case, clean, assert_same):
     told = only(case("catch_1000x.csv").warnings)
     assert re.search(r"'cod' is 435,000.*\(row 82\).*2020 would fall.*--missing cod=435000", told)
-    logs = case("catch_1000x.csv"), case("catch_1000x.csv", missing="cod=435000")
-    assert_same(logs[1], clean.drop(80))
-    options = {"family": "tweedie", "power": 1.5, "engine": "native"}
-    before, after = (rbridge.standardize(log, **options).index["index"].to_numpy() for log in logs)
-    assert f"by about {1 - (after[3] / after[0]) / (before[3] / before[0]):.0%}" in told
+    assert_same(case("catch_1000x.csv", missing="cod=435000"), clean.drop(80))
+
+
+@pytest.mark.filterwarnings("ignore::rbridge.RBridgeWarning")
+@pytest.mark.parametrize(
+    ("name", "rule"), [("catch_9999.csv", "cod=9999"), ("effort_999.csv", "effort=999")]
+)
+def test_the_effect_that_a_warning_states_is_that_on_the_fitted_index(case, name, rule):
+    logs = case(name), case(name, missing=rule)
+    before, after = (rbridge.standardize(log, engine="native").index["index"] for log in logs)
+    change = (after[3] / after[0]) / (before[3] / before[0]) - 1
+    way = "rise" if change > 0 else "fall"
+    assert f"the index of 2020 would {way} by about {abs(change):.0%}" in only(logs[0].warnings)
+
+
+def test_years_that_lose_every_record_are_named(case):
+    log = case("years_without_effort.csv", catch="birds", effort="hooks")
+    assert log.warnings[0] == "Every record of 2001, 2002 was dropped."
 
 
 @pytest.mark.parametrize(

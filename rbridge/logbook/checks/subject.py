@@ -50,10 +50,6 @@ class Subject:
         """Each record's position among the years, and those years in order."""
         return pd.factorize(self.year, sort=True)
 
-    @cached_property
-    def _root_effort(self) -> Floats:
-        return np.ones(len(self.year)) if self.effort is None else np.sqrt(self.effort)
-
     def caught(self, species: str) -> Floats:
         """One species' catch, with zero where it was not recorded."""
         catch = self.catch[species].to_numpy()
@@ -69,28 +65,38 @@ class Subject:
         return catch if self.effort is None else catch / self.effort
 
     def level(self, catch: Floats, keep: Mask | None = None) -> Floats:
-        """Each year's index under a Tweedie model of power 1.5 with year as its only term."""
-        root, codes = self._root_effort, self.years[0]
-        share = 1.0 if keep is None else keep
+        """Each year's mean rate, which is the index of the default model with year alone."""
+        share = np.ones(len(catch)) if keep is None else keep
+        return self._ratio(self.rate(catch) * share, share)
+
+    def _ratio(self, above: Floats, below: Floats | Mask) -> Floats:
         with np.errstate(invalid="ignore"):
-            return np.bincount(codes, catch / root * share) / np.bincount(codes, root * share)
+            return np.bincount(self.years[0], above) / np.bincount(self.years[0], below)
 
     def without(self, catch: Floats, suspect: Mask) -> tuple[str, float]:
         """How the index would move without some records, in words and as a weight."""
-        before, after = self.level(catch), self.level(catch, ~suspect)
+        keep = ~suspect
+        after = self.level(catch, keep)
         if np.isnan(after).any():
             lost = self.years[1][np.isnan(after)][0]
             return f"the index would have no value for {lost}", SERIOUS
-        return self.change(before, after)
+        words, weight = self._change("the index", self.level(catch), after)
+        if self.effort is not None:
+            # A huge effort barely moves a mean of rates, but count models and nominal CPUE feel it.
+            sums = self._ratio(catch, self.effort), self._ratio(catch * keep, self.effort * keep)
+            more, larger = self._change("the total catch over effort", *sums)
+            if larger > 2 * weight:
+                return f"{words}, and {more}", larger
+        return words, weight
 
-    def change(self, before: Floats, after: Floats) -> tuple[str, float]:
-        """The largest change in a year's index, in words and as a weight."""
+    def _change(self, what: str, before: Floats, after: Floats) -> tuple[str, float]:
+        """The largest change in any year, in words and as a weight."""
         ratio = np.divide(after, before, out=np.ones(len(before)), where=before > 0)
         weights = abs(np.log(ratio.clip(1e-6)))
         at = int(np.argmax(weights))
         way = "rise" if ratio[at] > 1 else "fall"
         size = f"{ratio[at]:,.0f}-fold" if ratio[at] >= 3 else f"by about {abs(ratio[at] - 1):.0%}"
-        return f"the index of {self.years[1][at]} would {way} {size}", float(weights[at])
+        return f"{what} of {self.years[1][at]} would {way} {size}", float(weights[at])
 
     def where(self, records: Mask) -> str:
         """The rows of some records."""

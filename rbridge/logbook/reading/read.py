@@ -31,6 +31,7 @@ from rbridge.logbook.reading.table import Table, check_named_columns, read_table
 from rbridge.logbook.reading.trips import Trips
 from rbridge.logbook.reading.units import convert
 from rbridge.logbook.reading.years import check_filled, holds_dates
+from rbridge.logbook.selection import name_years
 
 Sheets = str | int | Sequence[str | int] | None
 
@@ -232,6 +233,8 @@ def _assemble(
         f"of {catch.shape[1]:,} species."
     )
     lost = Counter(years[~keep & ~totals & ~np.isnan(years)].astype(int).tolist())
+    if emptied := set(lost) - set(pd.unique(years[keep])):
+        remarks.warn(f"Every record of {name_years(emptied)} was dropped.", first=True)
     return Logbook(
         catch=catch[keep].reset_index(drop=True),
         year=years[keep].astype(np.int64),
