@@ -89,7 +89,7 @@ def test_catch_rows_that_match_no_set_are_counted_and_named(case, saved):
     log = case(sets, catches=catches, **JOIN)
     assert log.catch["cod"].tolist() == [4, 0, 6]
     told = " ".join(log.warnings)
-    assert "1 catch row (33.3%) whose key matches no set: '80' (row 3 of 'catches.csv')" in told
+    assert "1 catch row of 3 whose key matches no set: '80' (row 3 of 'catches.csv')" in told
     assert "'007' and '7'" in told
     assert log.locate(log.dropped["row"]).to_numpy().tolist() == [["catches.csv", 3]]
 

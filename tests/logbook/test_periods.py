@@ -5,6 +5,8 @@ import pytest
 
 import rbridge
 
+pytestmark = pytest.mark.filterwarnings("ignore:The records cover only part")
+
 
 def read(**columns):
     options = {key: columns.pop(key) for key in ("season_start",) if key in columns}

@@ -188,6 +188,9 @@ def test_fishing_years_may_differ_from_their_dates(case):
     date = pd.date_range("2001-07-01", periods=36, freq="MS")
     seasons = {"year": np.repeat([2001, 2002, 2003], 12), "date": date, "n": np.arange(36) + 9}
     assert case(seasons, catch="n").warnings == ()
+    assert case(seasons, catch="n", season_start=7).warnings == ()
+    told = only(case(seasons, catch="n", season_start=10).warnings)
+    assert "only part of fishing year 2000 and of 2003" in told
 
 
 def test_quarters_are_not_days_of_1954(case):

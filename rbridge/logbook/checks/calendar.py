@@ -1,4 +1,4 @@
-"""Years that stray from the series, or that disagree with their dates."""
+"""Years that stray from the series, are incomplete, or disagree with their dates."""
 
 import shlex
 
@@ -15,6 +15,7 @@ from rbridge.logbook.selection import name_years
 _FAR = 20
 _APART = 5
 _THIN = 0.05
+_PART = 0.15
 _SAMPLE = 2000
 
 
@@ -47,6 +48,35 @@ def check_stray_years(subject: Subject) -> list[Finding]:
             f"({subject.where(stray[codes])}), far from the others, which run from {first} to "
             f"{last}. Such a year gets an index of its own, and changes the scale of the rest by "
             f"about {shift:.0%}. Correct it, or leave it out with --keep {shlex.quote(condition)}."
+        )
+    ]
+
+
+def check_part_years(subject: Subject) -> list[Finding]:
+    """Fishing years cut from calendar years: the first lacks its start, and the last its end."""
+    codes, years = subject.years
+    if subject.derived.season_start == 1 or len(years) < 2:
+        return []
+    try:
+        quarter = subject.derived.periods(subject.table, 4)
+    except InputError:  # the years were seasons already
+        return []
+    quarter = quarter[subject.trips.first] if subject.trips else quarter
+    first, last = codes == 0, codes == len(years) - 1
+    lacking = {
+        years[0]: np.mean(quarter[~first] < np.fmin.reduce(quarter[first])),
+        years[-1]: np.mean(quarter[~last] > np.fmax.reduce(quarter[last])),
+    }
+    short = [year for year, share in lacking.items() if share > _PART]
+    if not short:
+        return []
+    condition = " & ".join(f"year != {year}" for year in short)
+    return [
+        Finding(
+            f"The records cover only part of fishing year {' and of '.join(map(str, short))}. If "
+            "catch rates vary with the season, put month in the model, or give --keep "
+            f"{shlex.quote(condition)}.",
+            float(max(lacking.values())),
         )
     ]
 

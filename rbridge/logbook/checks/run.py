@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from rbridge.logbook.checks.calendar import check_dates, check_stray_years
+from rbridge.logbook.checks.calendar import check_dates, check_part_years, check_stray_years
 from rbridge.logbook.checks.codes import check_codes
 from rbridge.logbook.checks.effort import check_unused_effort
 from rbridge.logbook.checks.extremes import check_extremes
@@ -17,6 +17,7 @@ _OF_ALL = (
     check_unit_columns,
     check_repeats,
     check_stray_years,
+    check_part_years,
     check_dates,
     check_renamed,
     check_not_species,

@@ -86,7 +86,7 @@ class Subject:
             sums = self._ratio(catch, self.effort), self._ratio(catch * keep, self.effort * keep)
             more, larger = self._change("the total catch over effort", *sums)
             if larger > 2 * weight:
-                return f"{words}, and {more}", larger
+                return f"{words}, {'but' if weight < 0.01 else 'and'} {more}", larger
         return words, weight
 
     def _change(self, what: str, before: Floats, after: Floats) -> tuple[str, float]:
@@ -94,6 +94,8 @@ class Subject:
         ratio = np.divide(after, before, out=np.ones(len(before)), where=before > 0)
         weights = abs(np.log(ratio.clip(1e-6)))
         at = int(np.argmax(weights))
+        if weights[at] < 0.01:
+            return f"{what} would hardly change", float(weights[at])
         way = "rise" if ratio[at] > 1 else "fall"
         size = f"{ratio[at]:,.0f}-fold" if ratio[at] >= 3 else f"by about {abs(ratio[at] - 1):.0%}"
         return f"{what} of {self.years[1][at]} would {way} {size}", float(weights[at])
@@ -103,7 +105,7 @@ class Subject:
         rows = self.table.where(self.rows[records])
         if self.trips:
             return f"the trips that start in {rows}" if records.sum() > 1 else f"the trip of {rows}"
-        return f"the sets in {rows}" if self.options.get("catches") else rows
+        return rows
 
     def column_of(self, species: str) -> str:
         """The column of the file that holds a species' catch."""

@@ -80,7 +80,7 @@ def _report(sets: Table, catches: Table, key: Sequence[str], matched: np.ndarray
     rows = catches.rows[~matched]
     catches.remarks.dropped.append((rows, "a catch that matches no set"))
     catches.remarks.warn(
-        f"Dropped {counted(len(rows), 'catch row')} ({np.mean(~matched):.1%}) whose key matches "
+        f"Dropped {counted(len(rows), 'catch row')} of {len(matched):,} whose key matches "
         f"no set: {listing(strays)} ({catches.where(rows)}). If a key is mistyped, its set now "
         "counts as a zero.",
         first=True,
