@@ -113,7 +113,8 @@ class FitTrial(Trial[Fit]):
     """The trial of a whole fit."""
 
     def __init__(self, default: Fit, native: Fit, data: object, extra: Extra) -> None:
-        self.native, self.data, self.extra, self.method = native, data, extra, native.method
+        self.native, self.data, self.extra = native, data, extra
+        self.method = native.method.removeprefix("f")  # gam's REML rates a fit by fREML
         self.default, self.fixed = default, has_fixed_sp(native)
         self.searched = len(native.sp) > 0 and not self.fixed
 
@@ -137,7 +138,7 @@ class FitTrial(Trial[Fit]):
         spec, sp = answer._spec, tuple(answer.sp)
         if spec.fitter == "bam":
             # Two fits by bam are scored on two working models, so gam rates their sp.
-            method = {"fREML": "REML", "GCV": None, "UBRE": None}.get(self.method, self.method)
+            method = self.method if self.method in ("REML", "ML") else None
             spec = replace(spec, fitter="gam", method=method, discrete=False, chunk_size=None)
         least_squares = (spec.family.name, answer.link) == ("gaussian", "identity")
         if least_squares and self.method in ("GCV", "UBRE"):

@@ -52,7 +52,7 @@ def simulated_trips(rows: int = 500, seed: int = 1) -> pd.DataFrame:
         anomaly=mu + random.normal(0, 0.6, rows),
         trust=random.randint(0, 4, rows),
         grade=pd.Categorical(trips["gear"], ordered=True),
-        area=pd.cut(trips["lon"], np.linspace(54, 57, 7), labels=list("ABCDEF")).astype(object),
+        area=np.array(list("ABCDEF"))[(2 * (trips["lon"].to_numpy() - 54)).astype(int)],
     )
 
 

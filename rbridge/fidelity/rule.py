@@ -86,8 +86,8 @@ def apply_rule(trial: Trial[Answer], default: Answer) -> Verdict[Answer]:
     ours, theirs = trial.score(given), min(trial.score(own), trial.score(default))
     change = (ours - theirs) / max(abs(theirs), score_floor(trial.method))
     reproduced = trial.compare(given, True)
-    rating = [[Quantity("score above mgcv's", x, SCORE, floor=1)] for x in (0, max(change, 0))]
-    third = reproduced + compare(*rating)
+    excess = Quantity("score above mgcv's", max(change, 0), SCORE, floor=1)
+    third = reproduced + compare([replace(excess, values=0)], [excess])
     note = (
         f"mgcv's {trial.method} score, where lower is better, is {ours:.10g} at the native "
         f"smoothing parameters and {theirs:.10g} at its own."
