@@ -57,7 +57,7 @@ class Folder:
 def open_folder(out: Path, design: Design, versions: Mapping[str, str]) -> Iterator[Folder]:
     """Hold the folder for one run. The system frees the lock however the process ends."""
     path = storage.make_folder(out)
-    lock = filelock.FileLock(path / ".lock", blocking=False)
+    lock = filelock.FileLock(path / ".lock", timeout=0)
     try:
         lock.acquire()
     except filelock.Timeout:
