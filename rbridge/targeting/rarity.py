@@ -8,6 +8,7 @@ from rbridge.logbook.selection import name_years
 _RARE_SHARE, _RARE_CATCHES = 0.02, 10
 RARITY = f"caught in under {_RARE_SHARE:.0%} of the records, or in fewer than {_RARE_CATCHES}"
 _MANY_RARE = 3
+_MOST_ABSENT = 4
 # A species is missed in a year if its usual frequency would have put it in this many records.
 _CONSPICUOUS_ABSENCE = 20
 
@@ -31,17 +32,23 @@ def rarity_warnings(catch: pd.DataFrame) -> list[str]:
 
 
 def absence_warnings(catch: pd.DataFrame, year: "pd.Series[str]") -> list[str]:
-    """A warning for each species that some years lack, although others often have it."""
-    warnings = []
+    """One warning for the species that some years lack, although others often have them."""
+    found = []
     by_year = (catch > 0).groupby(year, observed=True)
     records = by_year.size()
     for species, present in by_year.sum().items():
         usual = present.sum() / records[present > 0].sum()
         missed = records.index[(present == 0) & (usual * records >= _CONSPICUOUS_ABSENCE)]
         if len(missed):
-            warnings.append(
+            found.append(
                 f"{quoted(species)} is absent in {name_years(missed)} but in {usual:.0%} of the "
-                "records of other years. If its recording changed, that will pass for a change "
-                "in targeting: merge it with its other name or leave it out of --species."
+                "records of other years."
             )
-    return warnings
+    if not found:
+        return []
+    more = [f"So it is with {len(found) - _MOST_ABSENT} more."] * (len(found) > _MOST_ABSENT)
+    remedy = (
+        "If the recording changed, that will pass for a change in targeting: merge a species "
+        "with its other name (--pool NEW=OLD), or leave it out (--all-but)."
+    )
+    return [" ".join([*found[:_MOST_ABSENT], *more, remedy])]

@@ -107,6 +107,16 @@ def test_many_rare_taxa_under_dpc_are_named_with_the_remedies():
     assert not any("rare" in text for text in common.warnings)
 
 
+def test_a_renamed_species_gets_one_warning_for_both_its_names(fleet):
+    table = fleet(1, trips=60)
+    early = table["year"] < 2005
+    table = table.assign(codling=table["cod"] * early, cod=table["cod"] * ~early)
+    with pytest.warns(RBridgeWarning):
+        result = run(table, [*SPECIES, "codling"], target="ling")
+    (said,) = [text for text in result.warnings if "is absent in" in text]
+    assert all(words in said for words in ("'cod' is", "'codling' is", "--pool"))
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
