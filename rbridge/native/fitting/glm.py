@@ -53,6 +53,7 @@ def fit_glm(spec: ModelSpec, design: Design, likelihood: Likelihood) -> Estimate
     mu, slope = inverse_link(family.link, rows.eta, 1)
     scale, residual_df = 1.0, None
     if family.has_scale or family.name == "negbin":
+        # R's convention: the weights are those from before the last step.
         pearson = likelihood.expected(before)[0] @ ((y - mu) / slope) ** 2
         residual_df = likelihood.count - len(beta)
         scale = float(np.divide(pearson, residual_df))

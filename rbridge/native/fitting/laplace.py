@@ -39,6 +39,7 @@ class Laplace(Point):
         self.flat = len(self.root) - int(shrunk.sum())
         if self.block is None:  # mgcv's scores count a pinned coefficient as unpenalised
             self.flat += problem.design.pinned
+        # The constant terms, and the place of gamma in them, are mgcv's conventions.
         self.score = float(
             (self.objective / self.scale - self.normaliser[0]) / problem.gamma
             + np.log(self.root.diagonal()).sum()

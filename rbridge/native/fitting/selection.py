@@ -22,7 +22,9 @@ _MOST_BLUR = 1e-3
 # minimum found or higher by less than this much log likelihood.
 _APART, _PROMISING = 0.3, 0.5
 _MOST_STARTS = 8
+# Above this many coefficients, the first steps use a cheaper Hessian.
 _LARGE, _LAST_HASTY_STEP, _MOST_HASTY_STEPS = 80, 2e-3, 12
+# After so short a step, the Hessian from before it serves for the corrected covariance.
 _SAME_CURVATURE = 5e-5
 
 
@@ -72,9 +74,9 @@ def _descend(point: Point) -> Found:
     problem = point.problem
     if problem.marginal and problem.gram is None and point.matrix.size > _LARGE:
         # The exact Hessian takes an X'WX for each parameter, so it is kept for the last steps.
-        point = Laplace(replace(problem, hasty=True), point.parameters, point.mode)
-        point = minimise(point, _move, _LAST_HASTY_STEP, _MOST_HASTY_STEPS)[0]
-        point = Laplace(problem, point.parameters, point.mode)
+        hasty: Point = Laplace(replace(problem, hasty=True), point.parameters, point.mode)
+        hasty = minimise(hasty, _move, _LAST_HASTY_STEP, _MOST_HASTY_STEPS)[0]
+        point = Laplace(problem, hasty.parameters, hasty.mode)
     point, converged = minimise(point, _move)
     return Found(point, converged and point.mode.converged)
 

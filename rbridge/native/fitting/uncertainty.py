@@ -8,7 +8,7 @@ from rbridge.native.fitting.estimate import Posterior, Uncertainty
 from rbridge.native.fitting.point import Point
 from rbridge.native.linalg.turns import turn
 
-# mgcv's convention, not the paper's: the second term gives each log sp a prior of this precision.
+# Only mgcv's convention: its second term gives each log sp a prior of this precision.
 _PRIOR = 1 / 10
 _NO_CURVATURE = 1e-12
 _AT_ONCE = 2**14
@@ -49,7 +49,7 @@ def uncertainty(point: Point, posterior: Posterior, first_order: bool = False) -
 def _second_term(point: Point, posterior: Posterior, change: Array, covariance: Array) -> Array:
     """Give the variance that comes of the covariance's root moving with the parameters.
 
-    That root is triangular in R's coefficients, and the term depends on the choice.
+    The term depends on the choice of root. mgcv's convention is one triangular in R's coefficients.
     """
     total, own = point.mode.total, point.problem.smoothing
     half = posterior.half @ rq(change @ posterior.half, check_finite=False)[1].T
