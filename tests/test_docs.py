@@ -2,6 +2,7 @@
 
 import doctest
 import re
+import subprocess
 from importlib import import_module
 
 import pytest
@@ -28,6 +29,9 @@ def run_examples(page):
 def test_a_reader_can_run_the_examples_of_a_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_examples(page)
+    if page.parent.name == "tutorials" and "```r\n" in page.read_text():
+        code = [code for language, code in BLOCK.findall(page.read_text()) if language == "r"]
+        subprocess.run(["Rscript", "--vanilla", "-"], input="".join(code), text=True, check=True)
 
 
 def test_the_page_of_commands_is_current():
