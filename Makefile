@@ -25,7 +25,7 @@ check-wheel check-git: check-%: develop
 	PYTHON=$(abspath $(BIN))/python sh scripts/check_install.sh $*
 
 docs: develop
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 examples: develop
 	$(BIN)/python scripts/manual.py
