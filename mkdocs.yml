@@ -31,7 +31,7 @@ plugins:
             filters: ["!^_"]
 
 nav:
-  - index.md
+  - Overview: index.md
   - install.md
   - Tutorials:
       - tutorials/index-from-a-logbook.md
