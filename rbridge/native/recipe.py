@@ -201,5 +201,7 @@ def _check_recentring(
     if smooth.prepared.recentred:
         if spec.method == "ML":
             raise unsupported(f"ML for {request.label}, only REML and GCV")
+        if spec.fitter == "bam" and spec.select:
+            raise unsupported(f"select in bam for {request.label}")
         if not has_constant or (request.by is not None and (request.by,) not in factors):
             raise unsupported(f"{request.label} without an intercept or its by factor as a term")

@@ -67,6 +67,11 @@ def test_what_only_r_fits_is_refused_by_its_real_name(survey, right, named):
         native(right, survey)
 
 
+def test_bam_refuses_to_select_a_t2_smooth(survey):
+    with pytest.raises(rbridge.UnsupportedError, match=r"select in bam for t2\(x,z\)"):
+        rbridge.bam("u ~ t2(x, z)", survey, select=True, engine="native")
+
+
 @pytest.mark.parametrize(
     ("right", "remedy"),
     [
