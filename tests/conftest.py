@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import signal
 import subprocess
 from pathlib import Path
 
@@ -10,6 +11,8 @@ import pandas as pd
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "agg")
+# A shell starts a background job with Ctrl-C ignored, and some tests press it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # Reads the frames, runs the test's code and writes its last value as JSON.
 DRIVER = Path(__file__).with_name("reference.R")

@@ -23,10 +23,13 @@ def fit(survey, engine):
 
 
 @pytest.fixture(scope="module")
-def plain_r(survey, rscript):
+def plain_r(survey, rscript, engine):
+    # The native search runs to the optimum, which mgcv's default stops short of.
+    control = "" if engine == "r" else "epsilon = 1e-10, newton = list(conv.tol = 1e-10)"
     return rscript(
         f"""
-        s <- summary(gam({MODEL}, data = d, family = tw(), method = "REML"))
+        s <- summary(gam({MODEL}, data = d, family = tw(), method = "REML",
+                         control = gam.control({control})))
         g <- glm(cpue ~ gear + x, data = d, family = Tweedie(1.3), weights = hooks)
         phi <- summary(g)$dispersion
         density <- mapply(function(y, mu, w) ldTweedie(y, mu, 1.3, phi / w)[1],

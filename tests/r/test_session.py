@@ -80,7 +80,7 @@ except rbridge.EngineError as error:
         ("wrong R_HOME", "where there is no working R. Unset it"),
         (
             "unsuitable rpy2",
-            "(undefined symbol: R_getVar). Build the rpy2 that suits it: python -m",
+            f"(undefined symbol: R_getVar). Build the rpy2 that suits it: {sys.executable} -m pip",
         ),
     ],
 )

@@ -15,6 +15,8 @@ import pytest
 import rbridge
 
 FORMAT_1 = Path(__file__).with_name("format-1")
+FORMAT_2 = Path(__file__).with_name("format-2")
+SAVED = json.loads((FORMAT_2 / "expected.json").read_text())
 EXPECTED = json.loads((FORMAT_1 / "expected.json").read_text())
 
 
@@ -84,10 +86,33 @@ def test_a_pickled_count_fit_keeps_its_index():
     np.testing.assert_array_equal(sample("count-fit").index["index"], EXPECTED["index"]["zinb"])
 
 
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.r] * name.startswith("r-")) for name in SAVED]
+)
+def test_a_result_of_format_2_gives_the_numbers_that_it_gave(name):
+    path = FORMAT_2 / name
+    result = pickle.loads(path.read_bytes()) if path.suffix == ".pickle" else rbridge.load(path)
+    if isinstance(result, rbridge.Fit):
+        table = result.predict(pd.read_csv(FORMAT_1 / "new.csv"), se=True)
+        assert len(result.summary().parametric)
+    else:
+        table = result.index[["index", "se_log"]]
+    np.testing.assert_allclose(table, SAVED[name], rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::rbridge.RBridgeWarning")
+@pytest.mark.parametrize("name", ["spatial", "mixture"])
+def test_a_standardisation_of_format_2_can_still_be_diagnosed(name):
+    result = rbridge.load(FORMAT_2 / f"{name}.rbridge")
+    steps = rbridge.diagnose(result).steps
+    np.testing.assert_allclose(steps.iloc[:, -1], result.index["index"], rtol=1e-9)
+
+
 def test_every_released_name_argument_and_option_is_still_there():
     described = subprocess.check_output([sys.executable, FORMAT_1.with_name("interface.py")])
     today = json.loads(described)
-    for name, released in json.loads((FORMAT_1 / "interface.json").read_text()).items():
+    records = [json.loads((each / "interface.json").read_text()) for each in (FORMAT_1, FORMAT_2)]
+    for name, released in [entry for record in records for entry in record.items()]:
         assert name in today
         if name.startswith("rbridge "):
             required, default = today[name]
