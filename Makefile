@@ -3,13 +3,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The tests start Python hundreds of times.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: reproduce test lint pytest check-wheel check-git docs examples install develop pins
 
 reproduce: install
 	$(BIN)/rbridge reproduce dpc --out results/dpc $(if $(REPLICATES),--replicates $(REPLICATES))
 
-test: lint docs check-wheel pytest
+# The checks before pytest use one core each.
+test: develop
+	@$(MAKE) --no-print-directory -j2 check-wheel lint docs
+	@$(MAKE) --no-print-directory pytest
 
 lint: develop
 	$(BIN)/ruff format --check .

@@ -17,6 +17,8 @@ if [ "$(cat "$venv/built-for-r" 2>/dev/null)" != "$r_version" ]; then
     "$venv/bin/pip" uninstall -q -y rpy2-rinterface >/dev/null 2>&1 || true
     "$venv/bin/pip" cache remove rpy2_rinterface >/dev/null 2>&1 || true
 fi
-"$venv/bin/pip" install -q -c constraints.txt -e ".[$extras]"
+"$venv/bin/pip" install -q --no-compile -c constraints.txt -e ".[$extras]"
+# pip would compile on one core. Like pip, pass over files that are not meant to be imported.
+"$venv/bin/python" -m compileall -qq -j 0 "$venv/lib" || true
 echo "$r_version" >"$venv/built-for-r"
 echo "$state" >"$stamp"

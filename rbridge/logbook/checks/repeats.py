@@ -73,7 +73,7 @@ def _times_seen(subject: Subject, records: Integers, catch: Floats) -> Integers:
     """How many of the records are the same as each one. Each column narrows the search."""
     table, derived = subject.table, subject.derived
     effort = 0 if subject.effort is None else subject.effort[records]
-    codes = pd.factorize(catch + np.e * effort + np.euler_gamma * subject.year[records])[0]
+    codes = pd.factorize(catch + np.pi * effort + np.euler_gamma * subject.year[records])[0]
     done = {
         "",
         *subject.species,
