@@ -13,15 +13,16 @@ from rbridge.model.spec import model_spec
 from rbridge.native.columns.blocks import Grouped, Indicators, as_array
 from rbridge.native.columns.variables import response
 from rbridge.native.design import build_design, model_matrix
-from rbridge.native.families.exponential import exp
 from rbridge.native.families.registry import read_family
 from rbridge.native.families.sample import bind
 from rbridge.native.families.tweedie import SeriesSum, log_density
 from rbridge.native.fitting import selection
 from rbridge.native.fitting.problem import Problem
 from rbridge.native.fitting.profile import Quadratic
+from rbridge.native.linalg.elementary import exp, log
 from rbridge.native.linalg.panels import PanelMatrix
 from rbridge.native.linalg.penalty import Penalty, tangle
+from rbridge.native.linalg.symmetric import COLUMNS, Symmetric
 
 
 @settings(derandomize=True, deadline=None, max_examples=80, database=None)
@@ -62,6 +63,23 @@ def test_the_vectorised_exponential_equals_numpys_over_its_whole_range():
     np.testing.assert_allclose([exp(value) for value in x], np.exp(x), rtol=4.5e-16)
     beyond = [exp(value) for value in (-np.inf, -1e9, 1e9, np.inf, np.nan)]
     np.testing.assert_array_equal(beyond, [0, 0, np.inf, np.inf, np.nan])
+
+
+def test_the_vectorised_logarithm_equals_numpys_over_its_whole_range():
+    rng = np.random.default_rng(0)
+    x = np.r_[
+        np.exp(rng.uniform(-706, 709, 5000)), rng.uniform(0.5, 2, 5000), 1, 1 + 1e-12, 0.5**0.5
+    ]
+    np.testing.assert_allclose([log(value) for value in x], np.log(x), rtol=4.5e-16)
+
+
+@pytest.mark.parametrize("size", [1, 127, 128, 129, 384, 401])
+def test_a_symmetric_matrix_in_tiles_multiplies_as_the_whole_does(size):
+    rng = np.random.default_rng(size)
+    half, columns = rng.normal(size=(size, size)), rng.normal(size=(size, COLUMNS))
+    whole = half + half.T
+    tiled = Symmetric(lambda rows, others: whole[rows, others], size)
+    np.testing.assert_allclose(tiled.times(columns), whole @ columns, atol=1e-12)
 
 
 PLAIN = "s(x, k=6) + s(vessel, bs='re')"

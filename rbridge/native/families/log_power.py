@@ -10,7 +10,6 @@ from rbridge.model.fit import Array
 from rbridge.native.design import Design
 from rbridge.native.families.arguments import Arguments
 from rbridge.native.families.distribution import Distribution
-from rbridge.native.families.exponential import exp
 from rbridge.native.families.likelihood import (
     LEAST_SKEW_DIVISOR,
     ByShape,
@@ -22,6 +21,7 @@ from rbridge.native.families.likelihood import (
 from rbridge.native.jit import compiled
 from rbridge.native.linalg import kernels, runs
 from rbridge.native.linalg.algebra import dot
+from rbridge.native.linalg.elementary import exp
 from rbridge.native.linalg.packed import PackedMatrix
 from rbridge.native.linalg.runs import Layout
 

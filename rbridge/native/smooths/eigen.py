@@ -12,11 +12,9 @@ from scipy.linalg import lapack, qr
 
 from rbridge.model.fit import Array
 from rbridge.native.jit import compiled
+from rbridge.native.linalg.symmetric import COLUMNS, Entries, Symmetric
 
-_BLOCK = 8
-_SMALL_PRODUCT = (
-    900_000  # multiplications; below a million, OpenBLAS does not copy the matrix first
-)
+_BLOCK = COLUMNS
 
 
 def largest(values: Array, k: int) -> NDArray[np.intp]:
@@ -25,19 +23,18 @@ def largest(values: Array, k: int) -> NDArray[np.intp]:
     return chosen[np.argsort(-values[chosen], kind="stable")]
 
 
-def of_matrix(matrix: Array, k: int) -> tuple[Array, Array]:
-    """Find k eigenpairs of a matrix that is written out."""
-    found = _block_lanczos(matrix, k) if 4 * k + 100 < len(matrix) else None
+def of_matrix(entries: Entries, size: int, k: int) -> tuple[Array, Array]:
+    """Find k eigenpairs of a matrix that can be written out."""
+    found = _block_lanczos(Symmetric(entries, size), size, k) if 4 * k + 100 < size else None
     if found is None:
-        values, vectors = np.linalg.eigh(matrix)
+        values, vectors = np.linalg.eigh(entries(slice(size), slice(size)))
         keep = largest(values, k)
         found = values[keep], vectors[:, keep].T
     return found[0], _signed(found[1])
 
 
-def _block_lanczos(matrix: Array, k: int) -> tuple[Array, Array] | None:
+def _block_lanczos(matrix: Symmetric, size: int, k: int) -> tuple[Array, Array] | None:
     """A block reads the matrix once for several vectors, and finds both of two tied values."""
-    size = len(matrix)
     most = min(size - _BLOCK, 6 * k + 400) // _BLOCK * _BLOCK
     basis, small = np.empty((most + _BLOCK, size)), np.zeros((most, most))
     image = np.random.default_rng(0).random((size, _BLOCK)) - 0.5
@@ -45,10 +42,7 @@ def _block_lanczos(matrix: Array, k: int) -> tuple[Array, Array] | None:
     check = 2.3 * k + 64  # about where thin plates converge
     for done in range(_BLOCK, most + 1, _BLOCK):
         last, near = slice(done - _BLOCK, done), slice(max(done - 2 * _BLOCK, 0), done)
-        block = np.ascontiguousarray(basis[last].T)
-        step = max(_SMALL_PRODUCT // block.size, 16)
-        for start in range(0, size, step):
-            np.matmul(matrix[start : start + step], block, out=image[start : start + step])
+        image = matrix.times(basis[last].T)
         small[last, near] = (basis[near] @ image).T
         image -= basis[near].T @ small[last, near].T
         basis[done : done + _BLOCK], triangle = _fresh_block(image, basis[:done])

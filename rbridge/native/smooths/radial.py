@@ -9,6 +9,7 @@ import numpy as np
 from rbridge.core.stored import stored
 from rbridge.model.fit import Array
 from rbridge.native.jit import compiled
+from rbridge.native.linalg.elementary import log
 from rbridge.native.smooths import eigen
 from rbridge.native.smooths.basis import Covariates
 from rbridge.native.smooths.knots import distinct_points
@@ -38,9 +39,11 @@ class PowerKernel:
     def __call__(self, squares: Array) -> None:
         """Replace squared distances by the kernel's values."""
         whole, odd = divmod(self.power, 2)
+        if whole == 1 and not odd:
+            _square_log(squares.ravel(), self.factor / 2)
+            return
         rest = np.sqrt(squares) if odd else np.log(squares)
-        if whole != 1:
-            squares **= whole
+        squares **= whole
         _multiply(squares.ravel(), rest.ravel(), self.factor if odd else self.factor / 2)
 
 
@@ -90,13 +93,22 @@ def monomials(points: Array, powers: Powers) -> Array:
     return rows
 
 
+def eigenpairs(kernel: Kernel, knots: Array, k: int) -> tuple[Array, Array]:
+    """Find the k leading eigenpairs of the kernel between the knots."""
+    return eigen.of_matrix(
+        lambda some, others: kernel_matrix(kernel, knots[:, some], knots[:, others]),
+        knots.shape[1],
+        k,
+    )
+
+
 def spectrum(kernel: Kernel, knots: Array, k: int, data: Covariates, shift: Array) -> Spectrum:
     """Find k eigenpairs, or take them from a larger basis of the model on the same points."""
     key = kernel, knots.tobytes()
     found: Spectrum | None
     points, found = data.shared.get(key, (None, None))
     if found is None or len(found.values) < k or not np.array_equal(points, data.points):
-        values, vectors = eigen.of_matrix(kernel_matrix(kernel, knots, knots), k)
+        values, vectors = eigenpairs(kernel, knots, k)
         # At a knot, the sum that an eigenvector weights is its own element times its eigenvalue.
         sums = _kernel_sums(kernel, knots, vectors, data.points - shift, values[:, None] * vectors)
         found = Spectrum(values, vectors, sums)
@@ -160,3 +172,11 @@ def _squared_distances(points: Array, knots: Array, out: Array) -> None:
 def _multiply(values: Array, others: Array, factor: float) -> None:
     for i in range(len(values)):
         values[i] = values[i] * others[i] * factor if values[i] > 1e-290 else 0.0
+
+
+@compiled
+def _square_log(values: Array, factor: float) -> None:
+    """The kernel of a thin plate in two dimensions, which is the one that most time goes to."""
+    for i in range(len(values)):
+        value = values[i] * log(values[i]) * factor
+        values[i] = value if values[i] > 1e-290 else 0.0

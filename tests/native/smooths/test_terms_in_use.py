@@ -9,7 +9,7 @@ import pytest
 
 import rbridge
 from rbridge.model.ties import safe_k
-from rbridge.native.smooths import eigen, radial, thin_plate
+from rbridge.native.smooths import radial, thin_plate
 
 
 def native(right, data, **options):
@@ -130,7 +130,7 @@ def test_on_a_square_grid_both_engines_warn_and_agree_at_the_k_they_name(side, k
 def test_block_lanczos_finds_both_of_each_pair_of_equal_eigenvalues():
     points = grid(22)[["lon", "lat"]].to_numpy().T
     matrix = radial.kernel_matrix(thin_plate.plate_kernel(2, 2), points, points)
-    values, vectors = eigen.of_matrix(matrix, 40)
+    values, vectors = radial.eigenpairs(thin_plate.plate_kernel(2, 2), points, 40)
     expected = np.sort(np.abs(np.linalg.eigvalsh(matrix)))[::-1][:40]
     np.testing.assert_allclose(np.sort(np.abs(values))[::-1], expected, rtol=1e-10)
     np.testing.assert_allclose(vectors @ matrix / values[:, None], vectors, atol=1e-9)

@@ -1,4 +1,4 @@
-"""An exponential that a compiled loop can vectorise, which the C library's is not."""
+"""An exponential and a logarithm that a compiled loop can vectorise, unlike the C library's."""
 
 import math
 
@@ -12,6 +12,8 @@ _ROUNDER = 1.5 * 2.0**52
 _LOG_2 = 0.693147180369123816490, 1.90821492927058770002e-10
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(14))
 _LOWEST, _HIGHEST = -708.0, 709.0
+_ATANH = tuple(2 / (2 * k + 1) for k in range(11))
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
 @in_order
@@ -27,3 +29,22 @@ def exp(x: float) -> float:
     power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
     value: float = (1 + (r + r2 * (even + r * odd))) * power
     return 0.0 if x < _LOWEST else math.inf if x > _HIGHEST else value
+
+
+@in_order
+def log(x: float) -> float:
+    """Give log(x) to two units in the last place, for a finite x above 1e-307."""
+    # x is 2^twos (1 + s) / (1 - s), with |s| < 0.18, and the log of that ratio is 2 atanh(s).
+    bits = np.float64(x).view(np.int64)
+    whole = (bits - _ROOT_HALF_BITS) >> 52
+    twos = float(np.int32(whole))
+    excess = np.int64(bits - (whole << 52)).view(np.float64) - 1
+    s = excess / (2 + excess)
+    c, s2 = _ATANH, s * s
+    s4 = s2 * s2
+    odd = c[1] + s4 * (c[3] + s4 * (c[5] + s4 * (c[7] + s4 * c[9])))
+    even = c[2] + s4 * (c[4] + s4 * (c[6] + s4 * (c[8] + s4 * c[10])))
+    # 2 s is written as excess - s excess, whose first part is exact.
+    rest = s * (s2 * (odd + s2 * even) - excess) + twos * _LOG_2[1]
+    value: float = twos * _LOG_2[0] + (excess + rest)
+    return value
