@@ -10,7 +10,7 @@ seconds <- function(fit) sum(system.time(fit)[c("user.self", "sys.self")])
 invisible(bam(cpue ~ s(depth), tw(), data, discrete = TRUE))
 gam_seconds <- seconds(fit <- gam(formula, tw(), data, method = "REML"))
 cat(
-  basename(normalizePath(extSoftVersion()[["BLAS"]])),
+  basename(dirname(normalizePath(extSoftVersion()[["BLAS"]]))),
   gam_seconds,
   seconds(bam(formula, tw(), data, discrete = TRUE)),
   format(fit$gcv.ubre, digits = 15)

@@ -1,6 +1,6 @@
 """Everything about a model that does not depend on the response: columns, penalties and offset."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,11 +13,12 @@ from rbridge.model.checks import confounding_warning
 from rbridge.model.fit import Array
 from rbridge.model.rank import cosines, rank
 from rbridge.model.spec import ModelSpec
-from rbridge.native.columns.blocks import Block, Codes, Grouped, Indicators, as_array
+from rbridge.native.columns.blocks import Block, Codes, Grouped, Indicators, Slicing, as_array
 from rbridge.native.linalg.matrix import ModelMatrix
 from rbridge.native.linalg.packed import PackedMatrix
 from rbridge.native.linalg.panels import PanelMatrix
 from rbridge.native.linalg.penalty import Penalty, tangle
+from rbridge.native.linalg.sliced import SlicedMatrix, saving
 from rbridge.native.linalg.turns import TurnedMatrix, Turns
 from rbridge.native.memory import afford
 from rbridge.native.recipe import Assembly, Recipe, assemble
@@ -66,7 +67,7 @@ def build_design(spec: ModelSpec, data: pd.DataFrame) -> Design:
     assembly = assemble(spec, data, partial(afford, stacks=stacks))
     recipe, blocks = assembly.recipe, list(assembly.blocks)
     to_reported, log_jacobian = _condition(assembly, blocks)
-    matrix = model_matrix(len(data), recipe.intercept, blocks)
+    matrix = model_matrix(len(data), recipe.intercept, blocks, assembly.slicings)
     return Design(
         recipe,
         matrix,
@@ -82,12 +83,20 @@ def build_design(spec: ModelSpec, data: pd.DataFrame) -> Design:
     )
 
 
-def model_matrix(rows: int, intercept: bool, blocks: Sequence[Block]) -> ModelMatrix:
+def model_matrix(
+    rows: int,
+    intercept: bool,
+    blocks: Sequence[Block],
+    slicings: Mapping[int, Slicing] | None = None,
+) -> ModelMatrix:
     """Store columns in the way that suits them."""
     plain = [block for block in blocks if not isinstance(block, Grouped)]
     numeric = sum(len(block) for block in plain if not isinstance(block, Indicators))
     if len(plain) == len(blocks) and numeric <= _NARROW:
         return PackedMatrix(rows, intercept, plain)
+    savings = {at: saving(rows, blocks, slicing) for at, slicing in (slicings or {}).items()}
+    if slicings and savings[at := max(savings, key=savings.__getitem__)] > 0:
+        return SlicedMatrix(rows, intercept, blocks, at, slicings[at])
     return PanelMatrix(rows, intercept, blocks)
 
 

@@ -13,7 +13,7 @@ from rbridge.core.stored import stored
 from rbridge.model.fit import Array, Term
 from rbridge.model.formula.expression import Node, deparse
 from rbridge.model.spec import ModelSpec
-from rbridge.native.columns.blocks import Block, Codes, Indicators
+from rbridge.native.columns.blocks import Block, Codes, Indicators, Slicing
 from rbridge.native.columns.parametric import ParametricTerm, parametric_terms
 from rbridge.native.columns.settings import unsupported
 from rbridge.native.columns.terms import expand
@@ -112,6 +112,8 @@ class Assembly:
     recipe: Recipe
     blocks: list[Block]
     """The working columns after the intercept. All levels of a by variable may share a block."""
+    slicings: dict[int, Slicing]
+    """For some blocks, by their place."""
     parametric: int
     """So many blocks come first that are one parametric term each, in R's own columns."""
     changes: list[Change]
@@ -163,6 +165,7 @@ def assemble(
     return Assembly(
         recipe,
         layout.blocks,
+        layout.slicings,
         len(parametric),
         layout.changes,
         layout.penalties,

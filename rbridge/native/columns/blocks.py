@@ -1,6 +1,6 @@
 """The three ways in which a term's columns are held."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +38,19 @@ Block = Indicators | Grouped | Array
 """A term's columns. An array holds one column in each of its rows."""
 
 
+@dataclass(frozen=True)
+class Slicing:
+    """Another form of an array of columns: its row r is ``maps[codes[r]] @ values[:, r]``."""
+
+    codes: Codes
+    values: Array
+    maps: Array
+
+    def mixed(self, matrix: Array) -> "Slicing":
+        """Give the slicing of ``matrix @ columns``."""
+        return replace(self, maps=matrix @ self.maps)
+
+
 def width(block: Block) -> int:
     """Count a block's columns."""
     return block.width if isinstance(block, Indicators | Grouped) else len(block)
@@ -50,6 +63,15 @@ def as_array(block: Block) -> Array:
     if isinstance(block, Grouped):
         return row_products(as_array(Indicators(block.codes, block.levels)), block.values)
     return block
+
+
+def rows_of(block: Block, rows: Codes) -> Block:
+    """Give some rows of a block."""
+    if isinstance(block, Indicators):
+        return replace(block, codes=block.codes[rows])
+    if isinstance(block, Grouped):
+        return replace(block, codes=block.codes[rows], values=block.values[:, rows])
+    return block.take(rows, axis=1)
 
 
 def row_products(slow: Array, fast: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from rbridge.core.errors import InputError
 from rbridge.core.stored import stored
 from rbridge.model.fit import Array
+from rbridge.native.columns.blocks import Slicing
 from rbridge.native.smooths.request import Margin
 
 Levels = tuple[tuple[str, ...], ...]
@@ -74,6 +75,7 @@ class Basis:
     """What follows the label in each penalty's name, if not its number."""
     constant: int | None = None
     """In t2, the column that is constant. Only it and the columns after it are constrained."""
+    slicing: Slicing | None = None
 
     def mixed(self, matrix: Array) -> "Basis":
         """Change to the combinations of the functions that the rows of a matrix describe."""
@@ -82,6 +84,7 @@ class Basis:
             functions=mix(self.functions, matrix),
             columns=matrix @ self.columns,
             roots=tuple(root @ matrix.T for root in self.roots),
+            slicing=self.slicing and self.slicing.mixed(matrix),
         )
 
 

@@ -12,6 +12,7 @@ from scipy.linalg import lapack, qr
 
 from rbridge.model.fit import Array
 from rbridge.native.jit import compiled
+from rbridge.native.linalg.simd import load, multiply_add, spread, store
 from rbridge.native.linalg.symmetric import COLUMNS, Entries, Symmetric
 
 _BLOCK = COLUMNS
@@ -39,7 +40,7 @@ def _block_lanczos(matrix: Symmetric, size: int, k: int) -> tuple[Array, Array] 
     basis, small = np.empty((most + _BLOCK, size)), np.zeros((most, most))
     image = np.random.default_rng(0).random((size, _BLOCK)) - 0.5
     basis[:_BLOCK] = _fresh_block(image, basis[:0])[0]
-    check = 2.3 * k + 64  # about where thin plates converge
+    check = 1.9 * k + 88  # about where thin plates converge
     for done in range(_BLOCK, most + 1, _BLOCK):
         last, near = slice(done - _BLOCK, done), slice(max(done - 2 * _BLOCK, 0), done)
         image = matrix.times(basis[last].T)
@@ -60,7 +61,8 @@ def _fresh_block(columns: Array, basis: Array) -> tuple[Array, Array]:
     """Give orthonormal rows that span some columns less the basis, and their triangular factor."""
     fresh, triangle = qr(columns, mode="economic", check_finite=False)
     for _ in range(3):
-        fresh = fresh - ((basis @ fresh).T @ basis).T
+        fresh = np.ascontiguousarray(fresh, dtype=np.float64)
+        _remove(basis, fresh)
         gram = fresh.T @ fresh
         if np.abs(gram - np.eye(len(gram))).max() < 1e-2:
             return np.asarray(np.linalg.inv(np.linalg.cholesky(gram)) @ fresh.T), np.asarray(
@@ -68,6 +70,27 @@ def _fresh_block(columns: Array, basis: Array) -> tuple[Array, Array]:
             )
         fresh = qr(fresh, mode="economic")[0]  # the columns were mostly rounding error
     return np.asarray(fresh.T), np.asarray(triangle)
+
+
+@compiled
+def _remove(basis: Array, columns: Array) -> None:
+    """Take orthonormal rows out of a block, four at a time. BLAS is slow on so thin a product."""
+    for first in range(0, len(basis), 4):
+        p, q, r, s = basis[first], basis[first + 1], basis[first + 2], basis[first + 3]
+        p0 = p1 = q0 = q1 = r0 = r1 = s0 = s1 = spread(0.0)
+        for j in range(len(p)):
+            low, high = load(columns, 2 * j), load(columns, 2 * j + 1)
+            a, b, c, d = spread(p[j]), spread(q[j]), spread(r[j]), spread(s[j])
+            p0, p1 = multiply_add(a, low, p0), multiply_add(a, high, p1)
+            q0, q1 = multiply_add(b, low, q0), multiply_add(b, high, q1)
+            r0, r1 = multiply_add(c, low, r0), multiply_add(c, high, r1)
+            s0, s1 = multiply_add(d, low, s0), multiply_add(d, high, s1)
+        for j in range(len(p)):
+            a, b, c, d = spread(-p[j]), spread(-q[j]), spread(-r[j]), spread(-s[j])
+            low = multiply_add(b, q0, multiply_add(a, p0, load(columns, 2 * j)))
+            high = multiply_add(b, q1, multiply_add(a, p1, load(columns, 2 * j + 1)))
+            store(columns, 2 * j, multiply_add(d, s0, multiply_add(c, r0, low)))
+            store(columns, 2 * j + 1, multiply_add(d, s1, multiply_add(c, r1, high)))
 
 
 def _signed(vectors: Array) -> Array:

@@ -10,7 +10,7 @@ from rbridge.core.errors import InputError
 from rbridge.model.fit import Array, Term
 from rbridge.model.formula import columns
 from rbridge.model.formula.expression import Node, deparse
-from rbridge.native.columns.blocks import Block
+from rbridge.native.columns.blocks import Block, Slicing
 from rbridge.native.columns.parametric import ParametricTerm
 from rbridge.native.columns.settings import unsupported
 from rbridge.native.smooths.diagonal import Working
@@ -46,6 +46,7 @@ class Layout:
         self.names = names
         self.terms: list[Term] = []
         self.blocks: list[Block] = []
+        self.slicings: dict[int, Slicing] = {}
         self.changes: list[Change] = []
         self.penalties: list[TermPenalty] = []
         self.sp_names: list[str] = []
@@ -69,6 +70,8 @@ class Layout:
         plan, request = smooth.plan, smooth.plan.request
         by = None if request.by is None else deparse(request.by)
         variables = _variables(request.nodes)
+        if smooth.slicing:
+            self.slicings[len(self.blocks)] = smooth.slicing
         self.blocks += smooth.blocks
         for label, level, working in zip(plan.labels, plan.by_levels, smooth.working, strict=True):
             size = len(working.to_working)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rbridge.model.fit import Array
+from rbridge.native.columns.blocks import Slicing
 from rbridge.native.smooths.basis import Basis, Covariates, Functions, mix, orthogonal_to
 from rbridge.native.smooths.diagonal import Working, diagonalise, null_space
 from rbridge.native.smooths.factor_smooth import fully_penalised
@@ -46,6 +47,8 @@ class Prepared:
     loose_sp: bool
     recentred: bool
     """Whether mgcv fits under one constraint and reports under another, as it does for t2."""
+    slicing: Slicing | None = None
+    """Of the columns."""
 
 
 class _Cache:
@@ -102,7 +105,7 @@ def _prepare(order: Order, data: Covariates) -> Prepared:
         roots.append(null)
         scales.append(1.0)
     working = diagonalise(roots, len(fitted))
-    columns = working.to_reported.T @ spanned @ basis.columns
+    mixture = working.to_reported.T @ spanned
     if recentred := spanned is not reported:
         change = reported @ spanned.T @ working.to_reported
         working = replace(working, to_reported=change, to_working=np.asarray(np.linalg.inv(change)))
@@ -115,9 +118,10 @@ def _prepare(order: Order, data: Covariates) -> Prepared:
         tuple(scales),
         suffixes,
         working,
-        columns,
+        mixture @ basis.columns,
         basis.loose_sp,
         recentred,
+        basis.slicing and basis.slicing.mixed(mixture),
     )
 
 
@@ -137,7 +141,8 @@ def _sweep_and_drop(basis: Basis) -> Basis:
     functions, basis = mix(basis.functions, kept), basis.mixed(kept)
     means = basis.columns.mean(axis=1, keepdims=True)
     functions = replace(functions, less=functions.less + means)
-    return replace(basis, functions=functions, columns=basis.columns - means, needs_centring=False)
+    columns = basis.columns - means
+    return replace(basis, functions=functions, columns=columns, needs_centring=False, slicing=None)
 
 
 def _recentre(sums: Array, constant: int) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from rbridge.core.errors import InputError
 from rbridge.model.fit import Array
 from rbridge.model.formula.expression import Call, Name, Node, deparse
 from rbridge.model.spec import ModelSpec
-from rbridge.native.columns.blocks import Block, Codes, as_array
+from rbridge.native.columns.blocks import Block, Codes, Slicing, as_array
 from rbridge.native.columns.settings import unsupported
 from rbridge.native.columns.variables import Evaluator, Factor
 from rbridge.native.smooths.basis import Covariates, Levels
@@ -91,6 +91,12 @@ class Built:
             placement.of_copy(j).block(working.to_reported.T @ self._reported(j))
             for j, working in enumerate(self.working)
         ]
+
+    @property
+    def slicing(self) -> Slicing | None:
+        """That of the working columns, if they are the prepared ones just as they stand."""
+        same = self.plan.request.by is None and self.columns.shape == self.prepared.columns.shape
+        return self.prepared.slicing if same and self.kept[0] is None else None
 
     def written_out(self, copy: int) -> Array:
         """Give one copy's columns in full, in mgcv's coefficients."""

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import accumulate, pairwise
+from math import prod
 
 import numpy as np
 
 from rbridge.core.stored import stored
 from rbridge.model.fit import Array
-from rbridge.native.columns.blocks import row_products
+from rbridge.native.columns.blocks import Slicing, row_products
 from rbridge.native.columns.settings import unsupported
 from rbridge.native.smooths.basis import Basis, Covariates, Functions, orthogonal_to
 from rbridge.native.smooths.natural import staircase
@@ -17,6 +18,7 @@ from rbridge.native.smooths.request import Margin, Request
 
 # Beyond this condition number mgcv keeps a margin's own coefficients (found by bisection).
 _WORST_CONDITION = 2.15e10
+_SHORTEST_MEAN_SLICE = 100
 
 
 @stored("native/tensor")
@@ -45,6 +47,7 @@ def tensor_product(request: Request, data: Covariates) -> Basis:
     columns = reduce(row_products, [part.columns for part in parts])
     centred = all(part.needs_centring for part in parts)
     basis = Basis(functions, columns, (), centred, any(part.loose_sp for part in parts))
+    basis = replace(basis, slicing=_slicing(parts, edges, data.points))
     if request.function == "t2":
         return _by_subspace(basis, parts, request.full)
     identities = [np.eye(len(part.columns)) for part in parts]
@@ -55,6 +58,22 @@ def tensor_product(request: Request, data: Covariates) -> Basis:
         if not request.margins[j].fixed
     ]
     return replace(basis, roots=tuple(roots), needs_centring=centred and request.function == "te")
+
+
+def _slicing(parts: list[Basis], edges: tuple[int, ...], points: Array) -> Slicing | None:
+    """Slice the product by the margin of one covariate that takes the fewest values, if few."""
+    single = [j for j, (start, stop) in enumerate(pairwise(edges)) if stop - start == 1]
+    if len(parts) < 2 or not single:
+        return None
+    at = min(single, key=lambda j: len(np.unique(points[edges[j]])))
+    _, firsts, codes = np.unique(points[edges[at]], return_index=True, return_inverse=True)
+    sizes = [len(part.columns) for part in parts]
+    before, after = prod(sizes[:at]), prod(sizes[at + 1 :])
+    if len(firsts) * max(_SHORTEST_MEAN_SLICE, 2 * before * after) > len(codes):
+        return None
+    values = reduce(row_products, [part.columns for j, part in enumerate(parts) if j != at])
+    margin = parts[at].columns[:, firsts].T[:, :, None]
+    return Slicing(codes, values, np.kron(np.eye(before), np.kron(margin, np.eye(after))))
 
 
 def _margin(request: Request, margin: Margin, data: Covariates) -> Basis:
