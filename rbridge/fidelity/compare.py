@@ -104,7 +104,7 @@ def judge_fits(
     if not verdict.comparison.agrees:
         if r_fit.rank < native_fit.rank:
             notes.append(f"R took the model to have rank {r_fit.rank}, not {native_fit.rank}.")
-        notes += [text for text in native_fit.warnings if "rounding" in text]
+        notes += [text for text in native_fit.warnings if "rounding" in text or "mgcv 1.9" in text]
     comparison = replace(verdict.comparison, notes=(*verdict.comparison.notes, *notes))
     return replace(verdict, comparison=comparison)
 

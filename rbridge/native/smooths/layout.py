@@ -104,11 +104,13 @@ class Layout:
         self._placed.append((smooth, links))
 
     def cautions(self, sp: Array) -> tuple[str, ...]:
-        """Say where rounding decides mgcv's fit, which may then differ from ours."""
+        """Say where rounding or its version decides mgcv's fit, which may then differ from ours."""
         texts = []
         for smooth, links in self._placed:
             if smooth.tied:
                 texts.append(_tied_columns(smooth.tied))
+            if smooth.cut:
+                texts.append(_cut_columns(smooth.cut))
             if smooth.prepared.loose_sp and (sp[links] > 0).any():
                 texts.append(_loose_sp(smooth.plan.request))
             if smooth.plan.request.basis == "fs" and len(links) > 2 and (sp[links] > 0).any():
@@ -139,6 +141,13 @@ def _tied_columns(labels: list[str]) -> str:
     return (
         f"Part of {' and '.join(labels)} repeats another smooth, and rounding decides which "
         "columns are left out, so mgcv's fit may differ. Write the interaction with ti()."
+    )
+
+
+def _cut_columns(labels: list[str]) -> str:
+    return (
+        f"Part of {' and '.join(labels)} repeats another smooth, and is left out, as in mgcv 1.8. "
+        "mgcv 1.9 keeps it, so its fit may differ. Write the interaction with ti()."
     )
 
 

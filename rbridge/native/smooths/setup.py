@@ -15,7 +15,7 @@ from rbridge.native.columns.blocks import Block, Codes, Slicing, as_array
 from rbridge.native.columns.settings import unsupported
 from rbridge.native.columns.variables import Evaluator, Factor
 from rbridge.native.smooths.basis import Covariates, Levels
-from rbridge.native.smooths.diagonal import Working, diagonalise
+from rbridge.native.smooths.diagonal import Working, diagonalise, null_space
 from rbridge.native.smooths.factor_smooth import curve_of
 from rbridge.native.smooths.prepared import Order, Prepared, cache, ridge
 from rbridge.native.smooths.registry import kind_of
@@ -72,6 +72,8 @@ class Built:
     kept: list[Codes | None]
     tied: list[str] = field(default_factory=list)
     """The copies in which rounding chose the columns to keep."""
+    cut: list[str] = field(default_factory=list)
+    """The other copies that lost a function which some penalty acts on."""
 
     @property
     def smooth(self) -> Smooth:
@@ -101,6 +103,12 @@ class Built:
     def written_out(self, copy: int) -> Array:
         """Give one copy's columns in full, in mgcv's coefficients."""
         return as_array(self.plan.placement.of_copy(copy).block(self._reported(copy)))
+
+    def unpenalised(self, copy: int) -> Array:
+        """Give the combinations of one copy's columns that no penalty acts on."""
+        kept, columns = self.kept[copy], self.written_out(copy)
+        roots = [root if kept is None else root[:, kept] for root in self.prepared.roots]
+        return null_space(roots) @ columns if roots else columns
 
     def _reported(self, copy: int) -> Array:
         to_working, kept = self.prepared.working.to_working, self.kept[copy]
@@ -233,11 +241,23 @@ def _impose_side_conditions(built: list[Built], has_constant: bool) -> None:
                 constant = np.ones((int(has_constant), smooth.columns.shape[1]))
                 earlier = np.vstack([constant, *(o.written_out(j) for o, j in others.values())])
                 kept, tied = independent(earlier, smooth.written_out(copy))
-                _keep(smooth, copy, kept)
+                dropped = len(smooth.columns) - len(kept)
                 if tied:
                     smooth.tied.append(smooth.plan.labels[copy])
+                elif dropped:
+                    free = np.vstack([constant, *(o.unpenalised(j) for o, j in others.values())])
+                    if dropped > _repeats(free, smooth.unpenalised(copy)):
+                        smooth.cut.append(smooth.plan.labels[copy])
+                _keep(smooth, copy, kept)
             for each in sharing:
                 each.append((smooth, copy))
+
+
+def _repeats(earlier: Array, columns: Array) -> int:
+    """Count the columns that depend on the earlier ones."""
+    if not len(earlier) or not len(columns):
+        return 0
+    return len(columns) - len(independent(earlier, columns)[0])
 
 
 def _keep(smooth: Built, copy: int, kept: Codes) -> None:

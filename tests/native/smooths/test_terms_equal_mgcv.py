@@ -37,19 +37,21 @@ TERMS = [
     "s(x, id='a', k=6) + s(z, id='a') + s(u, by=as.numeric(gear == 'a'), k=4)",
     "s(vessel, bs='re', by=w) + s(gear, bs='re', by=depth) + s(x, gear, bs='re')",
     "s(x, gear, bs='fs', m=1, k=5) + s(z, depth, bs='fs', xt=list(bs='cc'), k=5)",
-    "s(x, k=5) + s(z, k=5) + te(x, z)",
     "s(x) + s(x, z, k=12)",
-    "gear + s(x, by=gear, k=4) + te(x, z, by=gear, k=3)",
     "s(w) + ns(x, df=4) + bs(z, df=5) + splines::ns(u, knots=0.5, Boundary.knots=c(0.1, 0.9))",
     "s(x) + cut(w, 4) + cut(z, c(-Inf, 0, 1.5, Inf), right=FALSE) + scale(u, scale=FALSE)",
 ]
-SELECTED = ["s(x) + te(z, u, k=4) + s(w, bs='gp', k=5)", "s(x) + te(x, u, k=4)", "t2(x, u, k=4)"]
+SELECTED = ["s(x) + te(z, u, k=4) + s(w, bs='gp', k=5)", "t2(x, u, k=4)"]
+# These smooths share a straight line. Which column stands for it depends on mgcv's version.
+NESTED = ["s(x, k=5) + s(z, k=5) + te(x, z)", "gear + s(x, by=gear, k=4) + te(x, z, by=gear, k=3)"]
+# These share a penalised function, which mgcv 1.8 leaves out and mgcv 1.9 keeps.
+OVERLAPPING = [("s(x) + te(x, u, k=4)", True), ("s(x, bs='ts') + te(x, z, k=4)", False)]
 ESTIMATED = [
     "s(x) + s(z) + ti(x, z, k=4)",
     "gear + s(x, z, k=15) + s(x, z, by=gear, k=8, bs='ts', id=1) + s(vessel, bs='re')",
     "s(z) + s(x, gear, bs='fs', m=1, k=5) + s(u, by=w, bs='ps')",
 ]
-CASES = [(right, False) for right in TERMS] + [(right, True) for right in SELECTED]
+CASES = [(right, False) for right in TERMS + NESTED] + [(right, True) for right in SELECTED]
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +63,7 @@ def beyond(survey):
 
 @pytest.fixture(scope="module")
 def at_given_sp(survey, beyond, rscript):
-    calls = [f"fit(y ~ {right}, {str(select).upper()})" for right, select in CASES]
+    calls = [f"fit(y ~ {right}, {str(select).upper()})" for right, select in CASES + OVERLAPPING]
     found = rscript(
         f"""library(splines)
         fit <- function(formula, select) {{
@@ -71,13 +73,14 @@ def at_given_sp(survey, beyond, rscript):
                    control = list(newton = list(conv.tol = 1e-10)))
           list(sp = I(sp), sp_names = I(names(m$full.sp)), names = names(coef(m)),
                fitted = fitted(m), score = m$gcv.ubre, new = predict(m, new, se.fit = TRUE),
-               terms = unname(predict(m, new, type = "terms")))
+               terms = unname(predict(m, new, type = "terms")),
+               before_1_9 = packageVersion("mgcv") < "1.9")
         }}
         list({", ".join(calls)})""",
         d=survey,
         new=beyond,
     )
-    return dict(zip(CASES, found, strict=True))
+    return dict(zip(CASES + OVERLAPPING, found, strict=True))
 
 
 @pytest.mark.parametrize(("right", "select"), CASES, ids=lambda value: str(value)[:60])
@@ -91,13 +94,29 @@ def test_at_the_same_sp_a_saved_fit_is_mgcv_s(right, select, survey, beyond, at_
     assert list(fit.coef.index) == theirs["names"]
     assert list(fit.sp.index) == theirs["sp_names"]
     assert fit.warnings == ()
-    assert fit.score == pytest.approx(theirs["score"], rel=1e-7)
     np.testing.assert_allclose(fit.fitted, theirs["fitted"], atol=1e-7, rtol=0)
     new = fit.predict(beyond, se=True)
     np.testing.assert_allclose(new.fit, theirs["new"]["fit"], atol=1e-7, rtol=1e-7)
     np.testing.assert_allclose(new.se, theirs["new"]["se.fit"], rtol=1e-7)
-    terms = fit.predict(beyond, type="terms")
-    np.testing.assert_allclose(terms, theirs["terms"], atol=1e-7, rtol=1e-7)
+    if right not in NESTED or theirs["before_1_9"]:
+        assert fit.score == pytest.approx(theirs["score"], rel=1e-7)
+        terms = fit.predict(beyond, type="terms")
+        np.testing.assert_allclose(terms, theirs["terms"], atol=1e-7, rtol=1e-7)
+
+
+@pytest.mark.parametrize(("right", "select"), OVERLAPPING)
+def test_a_fit_on_which_versions_of_mgcv_differ_says_so(right, select, survey, at_given_sp):
+    theirs = at_given_sp[right, select]
+    with pytest.warns(rbridge.RBridgeWarning, match="as in mgcv 1.8. mgcv 1.9 keeps it"):
+        fit = rbridge.gam(
+            f"y ~ {right}", survey, sp=theirs["sp"], select=select, method="REML", engine="native"
+        )
+    if theirs["before_1_9"]:
+        assert list(fit.coef.index) == theirs["names"]
+        assert fit.score == pytest.approx(theirs["score"], rel=1e-7)
+        np.testing.assert_allclose(fit.fitted, theirs["fitted"], atol=1e-7, rtol=0)
+    else:
+        assert len(theirs["names"]) == len(fit.coef) + 1
 
 
 def test_estimated_fits_have_mgcv_s_tests_and_exclusions(survey, rscript):
