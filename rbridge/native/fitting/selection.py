@@ -22,6 +22,8 @@ _MOST_BLUR = 1e-3
 # minimum found or higher by less than this much log likelihood.
 _APART, _PROMISING = 0.3, 0.5
 _MOST_STARTS = 8
+# With few rows, there can be minima that no one parameter's profile shows, and a start is cheap.
+_FEW_ROWS, _ROWS_A_COEFFICIENT, _SHIFTS = 1000, 4, (-3.0, 3.0)
 # Above this many coefficients, the first steps use a cheaper Hessian.
 _LARGE, _LAST_HASTY_STEP, _MOST_HASTY_STEPS = 80, 2e-3, 12
 # After so short a step, the Hessian from before it serves for the corrected covariance.
@@ -51,7 +53,9 @@ def select(problem: Problem, start: Array | None = None) -> Found:
         problem = replace(problem, anchor=_ANCHOR * point.deviance)
         point = evaluate(problem, parameters, beta) or point
     found = _descend(point)
-    return found if start is not None else _try_other_valleys(found, middle)
+    if start is not None:
+        return found
+    return _try_other_valleys(_try_other_starts(found, middle), middle)
 
 
 def evaluate(
@@ -96,6 +100,26 @@ def _move(origin: Point, step: Array, gain: float) -> Point | None:
     return reached
 
 
+def _try_other_starts(best: Found, middle: Array) -> Found:
+    """On a small problem, start again from a rough fit and from a smooth one."""
+    problem, own = best.point.problem, best.point.problem.smoothing
+    small = _ROWS_A_COEFFICIENT * best.point.matrix.size <= problem.count <= _FEW_ROWS
+    if not small or len(middle[own]) < 2 or best.point.perfect:
+        return best
+    for shift in _SHIFTS:
+        parameters = best.point.parameters.copy()
+        parameters[own] = middle[own] + shift
+        best = _better(best, evaluate(problem, parameters, best.point.beta))
+    return best
+
+
+def _better(best: Found, start: Point | None) -> Found:
+    """Descend from another start, and keep the lower minimum."""
+    found = _descend(start) if start else best
+    gain = (best.point.score - found.point.score) / best.point.unit
+    return found if found.converged and gain > (1e-6 if best.converged else -1e-6) else best
+
+
 def _try_other_valleys(best: Found, middle: Array) -> Found:
     """Start again wherever the profile along a smoothing parameter shows a rival minimum."""
     problem, tried = best.point.problem, list[tuple[int, float]]()
@@ -108,10 +132,8 @@ def _try_other_valleys(best: Found, middle: Array) -> Found:
         parameters = best.point.parameters.copy()
         parameters[k] = log_sp
         settle(model, parameters, held=k)
-        start = evaluate(problem, parameters, model.beta)
-        found = _descend(start) if start else best
-        gain = (best.point.score - found.point.score) / best.point.unit
-        if found.converged and gain > (1e-6 if best.converged else -1e-6):
+        found = _better(best, evaluate(problem, parameters, model.beta))
+        if found is not best:
             best = found
             model, rivals = _rivals(best.point, middle)
     return best
