@@ -91,11 +91,20 @@ def test_the_default_gaussian_call_finds_no_worse_a_minimum_than_mgcv(rscript):
     assert ratios.min() < 1 - 1e-4
 
 
+def test_further_starts_find_a_minimum_that_no_profile_shows(monkeypatch):
+    # Such data are rare: this is the one set in the first hundred.
+    formula, data = "y ~ te(a, b, c, k=3) + s(c)", four_smooths(64)
+    best = fit(formula, data)
+    monkeypatch.setattr(selection, "_SHIFTS", ())
+    assert best.score < 0.999 * fit(formula, data).score
+
+
 def test_a_smooth_without_effect_reaches_its_limit_in_few_steps(monkeypatch):
     # Each row comes once at each value of d, so d has exactly no effect.
     data = pd.concat([four_smooths(0, 50).assign(d=value) for value in (0, 1, 3, 4, 9)])
     formula, visits, evaluate = "y ~ s(a) + s(b) + s(c) + ", [], selection.evaluate
     limit = fit(formula + "d", data, method="REML")
+    monkeypatch.setattr(selection, "_SHIFTS", ())  # to count the steps of one descent
     monkeypatch.setattr(selection, "evaluate", lambda *a: visits.append(a) or evaluate(*a))
     ours = fit(formula + "s(d, k=4, bs='cr')", data, method="REML")
     assert len(visits) <= 10
