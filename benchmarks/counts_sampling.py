@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 from rbridge.counts.data import count_design
 from rbridge.counts.design import CountDesign
 from rbridge.counts.diagnostics import statistic
+from rbridge.counts.engines import compare_posteriors, sample
 from rbridge.counts.estimates import Draws
 from rbridge.counts.model import Bayes, CountModel
-from rbridge.fidelity.counts import compare_posteriors, sample
 from rbridge.r import session
 from rbridge.studies.swordfish.standin import stand_in
 

@@ -3,6 +3,7 @@
 import doctest
 import re
 import subprocess
+import sys
 from importlib import import_module
 
 import pytest
@@ -77,3 +78,9 @@ def test_links_between_pages_lead_somewhere(page):
     prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
     targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.r
+def test_the_benchmarks_that_the_pages_cite_can_be_imported():
+    names = ", ".join(path.stem for path in sorted((ROOT / "benchmarks").glob("*.py")))
+    subprocess.run([sys.executable, "-c", f"import {names}"], cwd=ROOT / "benchmarks", check=True)
