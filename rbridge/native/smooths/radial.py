@@ -38,12 +38,13 @@ class PowerKernel:
 
     def __call__(self, squares: Array) -> None:
         """Replace squared distances by the kernel's values."""
-        whole, odd = divmod(self.power, 2)
-        if whole == 1 and not odd:
+        if self.power == 2:
             _square_log(squares.ravel(), self.factor / 2)
             return
+        whole, odd = divmod(self.power, 2)
         rest = np.sqrt(squares) if odd else np.log(squares)
-        squares **= whole
+        if whole != 1:
+            squares **= whole
         _multiply(squares.ravel(), rest.ravel(), self.factor if odd else self.factor / 2)
 
 
