@@ -83,38 +83,47 @@ def at_given_sp(survey, beyond, rscript):
     return dict(zip(CASES + OVERLAPPING, found, strict=True))
 
 
-@pytest.mark.parametrize(("right", "select"), CASES, ids=lambda value: str(value)[:60])
-def test_at_the_same_sp_a_saved_fit_is_mgcv_s(right, select, survey, beyond, at_given_sp, tmp_path):
-    theirs = at_given_sp[right, select]
-    fit = rbridge.gam(
-        f"y ~ {right}", survey, sp=theirs["sp"], select=select, method="REML", engine="native"
-    )
-    rbridge.save(fit, tmp_path / "fit")
-    fit = rbridge.load(tmp_path / "fit")
+def saved_fit(right, select, sp, survey, folder):
+    fit = rbridge.gam(f"y ~ {right}", survey, sp=sp, select=select, method="REML", engine="native")
+    rbridge.save(fit, folder / "fit")
+    return rbridge.load(folder / "fit")
+
+
+def assert_predictions_equal(fit, theirs, beyond):
     assert list(fit.coef.index) == theirs["names"]
     assert list(fit.sp.index) == theirs["sp_names"]
-    assert fit.warnings == ()
     np.testing.assert_allclose(fit.fitted, theirs["fitted"], atol=1e-7, rtol=0)
     new = fit.predict(beyond, se=True)
     np.testing.assert_allclose(new.fit, theirs["new"]["fit"], atol=1e-7, rtol=1e-7)
     np.testing.assert_allclose(new.se, theirs["new"]["se.fit"], rtol=1e-7)
+
+
+def assert_score_and_terms_equal(fit, theirs, beyond):
+    assert fit.score == pytest.approx(theirs["score"], rel=1e-7)
+    terms = fit.predict(beyond, type="terms")
+    np.testing.assert_allclose(terms, theirs["terms"], atol=1e-7, rtol=1e-7)
+
+
+@pytest.mark.parametrize(("right", "select"), CASES, ids=lambda value: str(value)[:60])
+def test_at_the_same_sp_a_saved_fit_is_mgcv_s(right, select, survey, beyond, at_given_sp, tmp_path):
+    theirs = at_given_sp[right, select]
+    fit = saved_fit(right, select, theirs["sp"], survey, tmp_path)
+    assert fit.warnings == ()
+    assert_predictions_equal(fit, theirs, beyond)
     if right not in NESTED or theirs["before_1_9"]:
-        assert fit.score == pytest.approx(theirs["score"], rel=1e-7)
-        terms = fit.predict(beyond, type="terms")
-        np.testing.assert_allclose(terms, theirs["terms"], atol=1e-7, rtol=1e-7)
+        assert_score_and_terms_equal(fit, theirs, beyond)
 
 
 @pytest.mark.parametrize(("right", "select"), OVERLAPPING)
-def test_a_fit_on_which_versions_of_mgcv_differ_says_so(right, select, survey, at_given_sp):
+def test_a_fit_on_which_versions_of_mgcv_differ_says_so(
+    right, select, survey, beyond, at_given_sp, tmp_path
+):
     theirs = at_given_sp[right, select]
     with pytest.warns(rbridge.RBridgeWarning, match="as in mgcv 1.8. mgcv 1.9 keeps it"):
-        fit = rbridge.gam(
-            f"y ~ {right}", survey, sp=theirs["sp"], select=select, method="REML", engine="native"
-        )
+        fit = saved_fit(right, select, theirs["sp"], survey, tmp_path)
     if theirs["before_1_9"]:
-        assert list(fit.coef.index) == theirs["names"]
-        assert fit.score == pytest.approx(theirs["score"], rel=1e-7)
-        np.testing.assert_allclose(fit.fitted, theirs["fitted"], atol=1e-7, rtol=0)
+        assert_predictions_equal(fit, theirs, beyond)
+        assert_score_and_terms_equal(fit, theirs, beyond)
     else:
         assert len(theirs["names"]) == len(fit.coef) + 1
 
